@@ -1,0 +1,1 @@
+"""The block library. flowaoa finds these through the `flowaoa.blocks` entry point."""

@@ -1,0 +1,52 @@
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from flowaoa import Context, Sink, Table, Tally
+from flowaoa.model import Directions
+from flowaoa.tally import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class AngleSink(Sink):
+    """A row for each source in each frame. A frame without one gets a row whose `note` says why."""
+
+    shown: ClassVar[tuple[str, ...]] = (
+        *("frame", "time_s", "source", "azimuth_deg", "elevation_deg", "cone_h_deg", "cone_v_deg"),
+        *("u", "v", "fit", "power_db", "std_azimuth_deg", "std_elevation_deg", "note"),
+    )
+    per_frame: ClassVar[bool] = True
+
+    def process(self, context: Context, directions: Directions) -> Tally:
+        columns = {
+            ("u", "v"): directions.uv,
+            ("cone_h_deg", "cone_v_deg"): directions.cone_deg,
+            ("azimuth_deg", "elevation_deg"): directions.azel_deg,
+            ("fit", "power_db"): np.stack([directions.fit, directions.power_db], axis=-1),
+            ("std_u", "std_v"): directions.std_uv,
+            ("std_azimuth_deg", "std_elevation_deg"): directions.std_azel_deg,
+        }
+        names = [name for pair in columns for name in pair]
+        values = np.concatenate(list(columns.values()), axis=-1).tolist()
+        seconds = getattr(context.sizes.get("directions"), "frame_seconds", None)
+        rows: list[Row] = []
+        for index, (frame, count) in enumerate(zip(context.frames, directions.count, strict=True)):
+            note = None if count else directions.failures.get(index, "no source")
+            for source in range(count) or [None]:
+                found = [None] * len(names) if source is None else values[index][source]
+                row = {"frame": frame, "source": source, **dict(zip(names, found, strict=True))}
+                rows.append(row | {"time_s": seconds and frame * seconds, "note": note})
+        tally = Tally()
+        tally.record("directions", rows)
+        return tally
+
+    def rows(self, tally: Tally) -> list[Row]:
+        return tally.rows("directions")
+
+    def plots(self, table: Table) -> Iterator[tuple[str, "Figure"]]:
+        from flowaoa.report.tracks import tracks
+
+        yield "", tracks(table)

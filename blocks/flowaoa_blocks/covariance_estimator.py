@@ -1,0 +1,63 @@
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from flowaoa import Block, Context, InputError
+from flowaoa.dsp.covariance import forget, sample_covariance, smooth, with_backward
+from flowaoa.model import Covariance, Layout, Snapshots
+from flowaoa.parameters import Count
+
+
+class CovarianceEstimator(Block):
+    """R = X Xᴴ / L. The matrix is only formed if smoothing, forgetting or a later block needs it."""
+
+    forward_backward: bool = False
+    """Average with the mirrored, conjugated array, which decorrelates two coherent sources."""
+    subarray: tuple[Count, Count] | None = None
+    """[m, n]: spatial smoothing over all subarrays of this shape, for coherent sources."""
+    forgetting: Annotated[float, Field(ge=0, lt=1)] = 0
+    """Average over frames: one that is k frames old weighs this to the power k."""
+
+    @property
+    def sequential(self) -> bool:
+        return self.forgetting > 0
+
+    def plan(self, snapshots: Layout) -> Layout:
+        array, grid, length = snapshots.array, snapshots.array.grid, snapshots.snapshots
+        if self.forward_backward:
+            mirrored = grid.present is None or (grid.present == grid.present[::-1]).all()
+            if not (mirrored and all(axis.symmetric for axis in grid.axes)):
+                cause = "forward-backward averaging needs an array that is symmetric about its centre."
+                raise InputError(cause, "Remove it. AutoEstimator needs no such averaging.", "forward_backward")
+        copies = 1 + self.forward_backward
+        if self.subarray:
+            snapshots.require_full_grid("smoothing")
+            for axis, (side, whole) in enumerate(zip(self.subarray, grid.shape, strict=True)):
+                if not min(2, whole) <= side <= whole:
+                    low = [min(2, each) for each in grid.shape]
+                    cause = f"the subarray {list(self.subarray)} does not suit the {array}."
+                    raise InputError(cause, f"Use from {low} to {list(grid.shape)}.", "subarray")
+                if side < whole:
+                    snapshots.require_uniform(axis, "smoothing", "AutoEstimator, which needs none", "subarray")
+                copies *= whole - side + 1
+            array = array.subarray(*self.subarray)
+        formed = self.subarray or self.forgetting
+        rank = array.grid.size if self.forgetting else length and length * copies
+        values = 3 * grid.size**2 * bool(formed) + 2 * grid.size * (length or 0) * self.forward_backward
+        return snapshots.but(array=array, rank=rank).needing(values)
+
+    def process(self, context: Context, snapshots: Snapshots) -> Covariance:
+        array, averaged = snapshots.array, float(snapshots.data.shape[2])
+        data = with_backward(snapshots.data) if self.forward_backward else snapshots.data
+        if not (self.subarray or self.forgetting):
+            return Covariance(array=array, averaged=averaged, snapshots=data)
+        matrix = sample_covariance(data)
+        if self.subarray:
+            matrix, array = smooth(matrix, array.shape, self.subarray), array.subarray(*self.subarray)
+        if self.forgetting:
+            past = context.state.get("past", (np.zeros_like(matrix[0]), (0.0, 0.0)))
+            matrix, total, weights = forget(matrix, self.forgetting, *past)
+            context.state["past"] = total, weights
+            averaged *= weights[0] ** 2 / weights[1]
+        return Covariance(array=array, averaged=averaged, formed=matrix)

@@ -1,0 +1,145 @@
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+from pydantic import Discriminator, Field, Tag
+
+from flowaoa import Context, InputError
+from flowaoa.io.formats import open_recording
+from flowaoa.io.framing import Frames, find_axes
+from flowaoa.io.front_end import FrontEnd, real_samples
+from flowaoa.io.geometry import recognise
+from flowaoa.io.raw import SampleType
+from flowaoa.io.samples import AxisName, Recording, Request, as_numbers, reading
+from flowaoa.model import Layout, Snapshots
+from flowaoa.model.arrays import ArraySpec
+from flowaoa.model.channels import Channels, channel_map, is_explicit
+from flowaoa.parameters import Count, FilePath
+from flowaoa.text import plural
+from flowaoa_blocks.measured import Measured, check_width
+
+
+class Opened(NamedTuple):
+    frames: Frames
+    front: FrontEnd
+
+
+class RecordingSource(Measured):
+    """Streams a recording from disk: NumPy, MATLAB, HDF5, SigMF, raw IQ, WAV or CSV.
+
+    Without `snapshots`, a short recording is one frame and a long one has frames of 4096.
+    """
+
+    path: Annotated[
+        Annotated[FilePath, Tag("one")] | Annotated[list[FilePath], Field(min_length=1), Tag("several")],
+        Discriminator(lambda value: "several" if isinstance(value, list) else "one"),
+    ]
+    """The file; or a file for each channel, as a list or a pattern with *."""
+    array: ArraySpec | None = None
+    """The array. It may be left out where SigMF metadata gives the geometry."""
+    axes: list[AxisName] | None = None
+    """The file's axes, from frames, channels and snapshots, where its shape leaves doubt."""
+    variable: str | None = None
+    """Which array to read from a file that holds several."""
+    sample_type: SampleType | None = None
+    """For a raw file whose extension does not say it."""
+    channel_count: Count | None = None
+    """For a raw file that interleaves more channels than the array uses."""
+    iq_pairs: bool | None = None
+    """Whether real channels are I and Q by turns. CSV columns are, if they are twice as many."""
+
+    def plan(self, context: Context) -> Layout:
+        try:
+            frames = self.opened.frames
+        except InputError as error:
+            raise InputError(error.cause, error.remedy, error.at or "path") from None
+        context.files += frames.recording.files
+        for message in frames.recording.warnings:
+            context.warn(message)
+        if frames.left_over:
+            context.warn(f"{plural(frames.left_over, 'sample')} left over after the last whole frame will not be used.")
+        rate = self.sample_rate or frames.recording.sample_rate
+        seconds = frames.hop / rate if rate and frames.side("frames") == 1 else None
+        layout = self.layout(frames.length, context)
+        stored = 16 * frames.side("channels") * frames.length
+        return layout.but(frames=len(frames), frame_seconds=seconds, frame_bytes=layout.frame_bytes + stored)
+
+    def process(self, context: Context) -> Snapshots:
+        frames, front = self.opened.frames, self.prepared[0]
+        return front(frames.read(int(context.frames[0]), int(context.frames[-1]) + 1), context.warn)
+
+    @property
+    def portable(self) -> bool:
+        return not self.opened.frames.recording.in_memory
+
+    @cached_property
+    def opened(self) -> Opened:
+        """The file's header is read once, however many sweep points use it."""
+        array, channels = self.array, self.channels
+        width = _width(array, channels) if array else None
+        recording = open_recording(self.path, self._request(width))
+        if array is None or (recording.positions is not None and "channels" not in self.model_fields_set):
+            array, channels = self._from_metadata(recording)
+        rate = self.sample_rate or recording.sample_rate
+        frames = self._frames(recording, _width(array, channels))
+        frames.cut(self.snapshots, self.overlap)
+        real = _is_real(recording) and not frames.iq_pairs
+        front = self.uncalibrated(array, channels, rate, recording.carrier_hz, real)
+        check_width(frames.channels, front, is_explicit(channels), recording.files[0].name)
+        if real and not self.band:
+            raise real_samples()
+        return Opened(frames, front)
+
+    def bare_front_end(self) -> FrontEnd:
+        return self.opened.front
+
+    def open_frames(self, path: Path, front: FrontEnd) -> Frames:
+        frames = self._frames(open_recording(path, self._request(front.width)), front.width, reference=True)
+        check_width(frames.channels, front, is_explicit(self.channels), path.name)
+        return frames
+
+    def _request(self, width: int | None) -> Request:
+        return Request(self.channel_count or width, self.variable, self.sample_type)
+
+    def _frames(self, recording: Recording, width: int, reference: bool = False) -> Frames:
+        real = _is_real(recording)
+        may_pair = real and self.iq_pairs is None and recording.pairs_likely and not self.band
+        widths = [2 * width] if self.iq_pairs else [2 * width, width] if may_pair else [width, 2 * width][: 1 + real]
+        # A reference need not have the capture's axis of frames.
+        given = self.axes
+        if reference and given and len(given) != len(recording.samples.shape):
+            given = None
+        frames = Frames(recording, find_axes(recording, given, widths, is_explicit(self.channels)), False)
+        frames.iq_pairs = bool(self.iq_pairs) or (may_pair and frames.channels == 2 * width)
+        if frames.iq_pairs and (not real or frames.side("channels") % 2):
+            cause = "I and Q pairs need an even number of real channels."
+            raise InputError(cause, "Remove iq_pairs.", "iq_pairs")
+        return frames
+
+    def _from_metadata(self, recording: Recording) -> tuple[ArraySpec, Channels]:
+        """The geometry that the file states. A given array keeps its own, but takes the order."""
+        positions = recording.positions
+        usable = positions is not None and len(positions) == recording.samples.shape[-1]
+        if self.array is None:
+            if positions is None or not usable or "channels" in self.model_fields_set:
+                cause = f"'array' is not given, and {recording.files[0].name} has no geometry that goes with these channels."
+                raise InputError(cause, "Describe it, as in {type: ura, shape: [4, 4], spacing: 0.5}.")
+            return recognise(positions)
+        try:
+            stated, order = recognise(positions) if positions is not None and usable else (None, [])
+        except InputError:
+            stated = None
+        if stated and stated.sides == self.array.sides:
+            return self.array, order
+        recording.warnings.append("the geometry in the metadata is not that of 'array', which is used. Check it and 'channels'.")
+        return self.array, self.channels
+
+
+def _width(array: ArraySpec, channels: Channels) -> int:
+    return int(channel_map(channels, array.sides).max()) + 1
+
+
+def _is_real(recording: Recording) -> bool:
+    with reading(recording.files[0]):
+        corner = recording.samples[(slice(0, 1),) * len(recording.samples.shape)]
+    return as_numbers(corner).dtype.kind != "c"

@@ -1,0 +1,29 @@
+from flowaoa import Block, InputError
+from flowaoa.dsp.auto import refine
+from flowaoa.model import Covariance, Directions, Layout
+from flowaoa_blocks.shared import decomposition_values, fitting_values
+
+
+class Refiner(Block):
+    """Takes any estimator's directions to the optimum of weighted subspace fitting.
+
+    A direction that explains nothing is moved to where it does. The results have powers and
+    standard errors, like AutoEstimator's.
+    """
+
+    def plan(self, directions: Layout, covariance: Layout) -> Layout:
+        if directions.array.skew_deg != covariance.array.skew_deg or (
+            directions.array.grid.observed != covariance.array.grid.observed
+        ).any():
+            cause = f"the directions are for a {directions.array}, the covariance for a {covariance.array}."
+            raise InputError(cause, "Feed both from the same source.", "inputs")
+        count = directions.sources
+        covariance.require_resolvable(count or 1)
+        values = decomposition_values(covariance, count or 8) + fitting_values(covariance, count)
+        return covariance.but(sources=count).needing(values)
+
+    def process(self, directions: Directions, covariance: Covariance) -> Directions:
+        array, start = covariance.array, covariance.array.frequencies_of(directions.uv)
+        if not start.shape[1]:
+            return directions
+        return Directions.from_sources(array, refine(array.grid, covariance.signal(start.shape[1]), start))

@@ -1,0 +1,84 @@
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from flowaoa import Context
+from flowaoa.block import Stream
+from flowaoa.io.framing import Framer, hop_of
+from flowaoa.io.front_end import FrontEnd, real_samples
+from flowaoa.io.raw import SampleType, dtype_of
+from flowaoa.io.zeromq import Receiver
+from flowaoa.model import Layout, Snapshots
+from flowaoa.model.arrays import ArraySpec
+from flowaoa.model.channels import is_explicit
+from flowaoa.parameters import Count, Positive
+from flowaoa.text import plural
+from flowaoa_blocks.measured import Measured, check_width
+
+
+def _connectable(address: str) -> str:
+    if not address.startswith(("tcp://", "ipc://")) or "*" in address:
+        raise ValueError(
+            "this is no address to connect to. Name the sender, as in tcp://127.0.0.1:5555."
+        )
+    return address
+
+
+class ZmqSource(Measured, Stream):
+    """Reads vectors of one sample per channel from GNU Radio's ZMQ PUB Sink or PUSH Sink.
+
+    It connects to the address given and never listens. If frames come faster than they are
+    processed, the oldest in the queue are dropped, and counted.
+    """
+
+    address: Annotated[str, AfterValidator(_connectable)]
+    """The sink's address, such as tcp://127.0.0.1:5555."""
+    array: ArraySpec
+    """The array, such as {type: ura, shape: [4, 4], spacing: 0.5}."""
+    snapshots: Count = 1024
+    """Samples in each frame."""
+    pattern: Literal["sub", "pull"] = "sub"
+    """sub for a PUB sink, pull for a PUSH sink."""
+    key: str = ""
+    """The PUB sink's filter key, if it has one."""
+    sample_type: SampleType = "cf32"
+    """The type of each sample."""
+    channel_count: Count | None = None
+    """The vector length, if it is more than the array uses."""
+    queue: Annotated[int, Field(ge=1, le=100_000)] = 64
+    """How many frames may wait."""
+    timeout_s: Positive | None = None
+    """End the run after so many seconds of silence. By default it waits until Ctrl-C."""
+
+    def plan(self, context: Context) -> Layout:
+        front = self.prepared[0]
+        hop_of(self.snapshots, self.overlap)
+        check_width(self.channel_count or front.width, front, is_explicit(self.channels), "the stream")
+        layout = self.layout(self.snapshots, context)
+        return layout.but(frame_bytes=layout.frame_bytes * (1 + self.queue))
+
+    def process(self, context: Context) -> Snapshots:
+        front = self.prepared[0]
+        if "receiver" not in context.state:
+            framer = Framer(self.snapshots, hop_of(self.snapshots, self.overlap))
+            dtype, channels = dtype_of(self.sample_type), self.channel_count or front.width
+            context.state["receiver"] = Receiver(self.address, self.pattern, self.key, dtype, channels, framer, self.queue)
+        receiver = context.state["receiver"]
+        frame = receiver.next_frame(self.timeout_s, context.cancelled)
+        if receiver.dropped:
+            context.warn("the stream is faster than the graph, so the oldest frames are being dropped.")
+        return front(frame[None], context.warn)
+
+    def close(self, context: Context) -> None:
+        if receiver := context.state.pop("receiver", None):
+            receiver.close()
+            if receiver.dropped:
+                context.warn(f"dropped {plural(receiver.dropped, 'frame')} in all. Use longer frames or a faster estimator.")
+            if receiver.lost:
+                context.warn(f"{plural(receiver.lost, 'sample')} were lost before they arrived.")
+
+    def bare_front_end(self) -> FrontEnd:
+        real = self.sample_type.startswith("r")
+        if real and not self.band:
+            raise real_samples()
+        return self.uncalibrated(self.array, self.channels, self.sample_rate, None, real)

@@ -1,0 +1,207 @@
+"""The embedding API: load a graph, then run it or feed it."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import networkx as nx
+
+from flowaoa.block import Block, Input, Stream
+from flowaoa.errors import GraphError, InputError
+from flowaoa.graph import document, sweep
+from flowaoa.graph.expansion import Library
+from flowaoa.graph.nodes import Findings, Node, from_data
+from flowaoa.graph.pipeline import Pipeline
+from flowaoa.graph.reader import read_file, to_yaml
+from flowaoa.graph.validation import Validation
+from flowaoa.parameters import Text, locate_file
+from flowaoa.registry import Registry
+from flowaoa.collector import Collector
+from flowaoa.result import Result
+from flowaoa.runtime.checkpoint import Checkpoint
+from flowaoa.runtime.job import ENDLESS, Job
+from flowaoa.runtime.runner import Runner, first_frames
+from flowaoa.storage import write_whole
+from flowaoa.tally import Row
+from flowaoa.text import plural
+
+Overrides = Mapping[str, Any] | None
+
+
+def load(
+    graph: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    blocks: Iterable[type[Block]] = (),
+    overrides: Overrides = None,
+) -> "Graph":
+    """Read and validate a graph file, or the same content as a dict. Raises GraphError.
+
+    `blocks` adds the application's own block classes, under their class names.
+    """
+    findings = Findings()
+    if isinstance(graph, str | os.PathLike):
+        root, name = read_file(Path(graph), findings), Path(graph).stem
+    else:
+        root, name = from_data(graph, "graph", Path.cwd()), "graph"
+    root = document.checked(root, findings)
+    return Graph(_overridden(root, overrides), name, Library(Registry(blocks)), findings)
+
+
+class Graph:
+    """A validated graph. It never changes, so threads can share it. Get one from `load`."""
+
+    def __init__(self, root: Node, name: str, library: Library, findings: Findings) -> None:
+        validation = Validation(root, library, findings)
+        self._root, self._library, self._pipelines = root, library, validation.pipelines
+        self.name = str(self._setting("name", name))
+        self.warnings: list[str] = [*dict.fromkeys(library.registry.warnings), *validation.warnings]
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """The values of the sweep keys at each sweep point."""
+        return [dict(pipeline.point) for pipeline in self._pipelines]
+
+    def to_networkx(self) -> "nx.MultiDiGraph[str]":
+        """The first sweep point: a node per block, with its `type`, and an edge per wire."""
+        return self._pipelines[0].network.copy()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the graph as YAML. Its relative paths are rewritten to hold from there."""
+        folder = Path(path).absolute().parent
+
+        def rebased(text: str) -> str:
+            target = locate_file(text)
+            if (text, target) not in self._library.paths or Path(text).is_absolute():
+                return str(text)
+            near = target.drive == folder.drive
+            return Path(os.path.relpath(target, folder.resolve()) if near else target).as_posix()
+
+        write_whole(Path(path), to_yaml({"version": document.VERSION} | self._root.plain(rebased)))
+
+    def runner(self, *, outputs: Iterable[str] | None = None, overrides: Overrides = None) -> Runner:
+        """A runner for an application's samples. `outputs` may name any blocks' outputs."""
+        graph = self._with(overrides)
+        return Runner(graph._only_point(), graph._seed, outputs, graph.warnings)
+
+    def inspect(self, wire: str, *, frames: int = 1, overrides: Overrides = None) -> Any:
+        """What a block gives for the first frames of the first sweep point, for debugging."""
+        graph = self._with(overrides, trials=frames)
+        return first_frames(graph._pipelines[0], graph._seed, wire, frames)
+
+    def run(
+        self,
+        *,
+        trials: int | None = None,
+        seed: int | None = None,
+        overrides: Overrides = None,
+        workers: int | Literal["auto"] = 1,
+        executor: Any = None,
+        out: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
+        progress: Callable[[int, int | None], None] | None = None,
+        cancel: threading.Event | None = None,
+        on_row: Callable[[str, Row], None] | None = None,
+        on_warning: Callable[[str], None] | None = None,
+    ) -> Result:
+        """Run every sweep point and gather the sinks' tables.
+
+        `executor` is a Dask client or any `concurrent.futures` executor. `out` is a folder for
+        the checkpoint, tables, plots and report. `progress(done, total)` counts frames. Setting
+        `cancel` ends the run early, with what was computed. `on_row(sink, row)` gets each row as
+        soon as it is final; without `out`, a live source's rows are then not kept as well.
+        """
+        if workers != "auto" and not (isinstance(workers, int) and 1 <= workers <= 1024):
+            raise InputError(f"workers cannot be {workers!r}.", "Give a number from 1, or 'auto'.")
+        if resume and (out is None or overwrite):
+            raise InputError("there is nothing to resume.", "Give --resume the same --out, without --overwrite.")
+        graph = self._with(overrides, trials=trials, seed=seed)
+        pipelines = [pipeline.only(pipeline.sinks) for pipeline in graph._pipelines]
+        totals = [graph._frames_to_run(pipeline) for pipeline in pipelines]
+        job = Job(pipelines, totals, graph._seed, cancel.is_set if cancel else bool, progress=progress)
+        collector = Collector(job, on_row, on_warning, keep=out is not None or ENDLESS not in totals)
+        job.observe = collector.observe
+        folder = None if out is None else graph._prepare(job, Path(out), resume, overwrite)
+        for message in graph.warnings:
+            collector.warn(message)
+        if trials is not None and trials != totals[0]:
+            collector.warn(f"the recording sets the number of frames, {totals[0]:,}; trials is ignored.")
+        for index, work in enumerate(job.points):
+            collector.observe(index, work)
+        job.run(workers, executor)
+        result = collector.finish(graph.name)
+        if folder:
+            folder.write(result, graph.save)
+        return result
+
+    def __repr__(self) -> str:
+        blocks, points = len(self._pipelines[0].steps), len(self._pipelines)
+        return f"<Graph {self.name!r}: {plural(blocks, 'block')}, {plural(points, 'sweep point')}>"
+
+    def _repr_svg_(self) -> str:
+        from flowaoa.report.diagram import to_svg
+
+        return to_svg(self.to_networkx())
+
+    def _setting(self, key: str, default: Any) -> Any:
+        node = self._root.child(key)
+        return default if node is None else node.value
+
+    @property
+    def _seed(self) -> int:
+        return int(self._setting("seed", 0))
+
+    def _with(self, overrides: Overrides, **settings: int | None) -> "Graph":
+        given = {k: from_data(v, k, Path.cwd()) for k, v in settings.items() if v is not None}
+        if not overrides and not given:
+            return self
+        findings = Findings()
+        root = document.checked(self._root.holding(self._root.entries | given), findings)
+        return Graph(_overridden(root, overrides), self.name, self._library, findings)
+
+    def _only_point(self) -> Pipeline:
+        if len(self._pipelines) > 1:
+            cause = f"a runner runs one sweep point, but the graph has {len(self._pipelines)}."
+            remedy = f"Pin the sweep, as in runner(overrides={self.points[0]})."
+            raise GraphError.at(self._root.entries["sweep"].start, cause, remedy)
+        return self._pipelines[0]
+
+    def _frames_to_run(self, pipeline: Pipeline) -> int:
+        blocks = self._root.entries["blocks"]
+        if not pipeline.sinks:
+            remedy = "Add an AngleSink or an RMSESink. An application uses graph.runner() instead."
+            raise GraphError.at(blocks.start, "the graph has no sink, so a run would show nothing.", remedy)
+        for name, step in pipeline.steps.items():
+            if isinstance(step.block, Input):
+                cause = f"block '{name}' takes its samples from an application."
+                remedy = "Use graph.runner().process(...), or put a RecordingSource in its place."
+                raise GraphError.at((blocks.child(name) or blocks).start, cause, remedy)
+        live = any(isinstance(step.block, Stream) for step in pipeline.steps.values())
+        return pipeline.frames or int(self._setting("trials", ENDLESS if live else document.DEFAULT_TRIALS))
+
+    def _prepare(self, job: Job, out: Path, resume: bool, overwrite: bool) -> Any:
+        from flowaoa.report.folder import Folder
+
+        steps = [step for pipeline in job.pipelines for step in pipeline.steps.values()]
+        files = [*self._library.subgraphs, *(file for step in steps for file in step.files)]
+        if resume and any(isinstance(step.block, Stream) for step in steps):
+            raise InputError("a live stream cannot be resumed.", "Choose another --out.")
+        folder = Folder(out, {name for p in job.pipelines for name in p.sinks}, files)
+        folder.claim(resume, overwrite)
+        job.checkpoint = Checkpoint(out, self._root.plain() | {"seed": self._seed, "version": 1}, files)
+        if resume and job.checkpoint.path.exists():
+            job.resume(job.checkpoint.load())
+        return folder
+
+
+def _overridden(root: Node, overrides: Overrides) -> Node:
+    """A path in an override is relative to the graph, or failing that, to the working folder."""
+    folders = (node.value.folder for node in root.walk() if isinstance(node.value, Text))
+    graph_folder = next(folders, None) or Path.cwd()
+    nodes = {}
+    for key, value in (overrides or {}).items():
+        here = isinstance(value, str | os.PathLike) and not os.path.exists(graph_folder / value)  # noqa: PTH110
+        nodes[key] = from_data(value, f"the override of '{key}'", Path.cwd() if here else graph_folder)
+    return sweep.overridden(root, nodes)

@@ -1,0 +1,57 @@
+"""Khatri-Rao decoupling, and the pairing that undoes it.
+
+Khattak, Proudler, Weiss and Asim, "Decoupled Azimuth–Elevation AoA Estimation Exploiting
+Kronecker-Separable Steering Matrices".
+"""
+
+import numpy as np
+
+from flowaoa.dsp.grid import Grid
+from flowaoa.dsp.linalg import Complex, Mask, Real, adjoint, squared
+from flowaoa.dsp.matching import assign
+from flowaoa.dsp.spectrum import column_power
+from flowaoa.dsp.subspace import Eigenspace, dominant_of_matrix
+
+# The largest noise eigenvalue of an unfolding reaches about four times their mean.
+_RANK_MARGIN = 6
+
+
+def decouple(signal_basis: Complex, shape: tuple[int, int], axis: int) -> Eigenspace:
+    """One axis's signal subspace: (F, MN, P) → (F, M, P) for axis 0, (F, N, P) for axis 1.
+
+    It is spanned by the P dominant left singular vectors of the basis's unfolding along that axis.
+    """
+    frames, _, count = signal_basis.shape
+    cube = signal_basis.reshape(frames, *shape, count)
+    unfolding = (cube.swapaxes(1, 2) if axis else cube).reshape(frames, shape[axis], -1)
+    return dominant_of_matrix(unfolding @ adjoint(unfolding), min(count, shape[axis]))
+
+
+def rank_deficient(axis: Eigenspace) -> Mask:
+    """Frames in which the weakest of an axis's P dimensions is no more than noise."""
+    _, positions, count = axis.basis.shape
+    if count == 1 or positions <= count:
+        return np.zeros(len(axis.basis), bool)
+    noise = (count - axis.values.sum(1)) / (positions - count)  # the unfolding's energy is P
+    deficient: Mask = axis.values[:, -1] < _RANK_MARGIN * np.maximum(noise, 1e-12)
+    return deficient
+
+
+def pair(grid: Grid, signal_basis: Complex, horizontal: Real, vertical: Real) -> tuple[Real, Real]:
+    """Pairs (F, P, 2) of the two axes' frequencies (F, P) with the best total fit, and each fit.
+
+    The null spectrum is 1 - fit, so the noise basis is never needed.
+    """
+    across, up = grid.horizontal.steering(horizontal), grid.vertical.steering(vertical)
+    fits = column_power(signal_basis, across, up) / grid.sensors
+    partner = assign(-fits)
+    frame, source = np.arange(len(fits))[:, None], np.arange(fits.shape[1])
+    pairs = np.empty((*horizontal.shape, 2))
+    pairs[..., 0], pairs[..., 1] = horizontal, vertical[frame, partner]
+    return pairs, fits[frame, source, partner]
+
+
+def fit(grid: Grid, signal_basis: Complex, frequencies: Real) -> Real:
+    """‖Qsᴴa‖² for unit-norm a: the share of each steering vector in the signal subspace."""
+    share: Real = squared(adjoint(signal_basis) @ grid.steering(frequencies)).sum(1) / grid.sensors
+    return share

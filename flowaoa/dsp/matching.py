@@ -1,0 +1,41 @@
+"""Optimal assignment, over a batch."""
+
+from functools import lru_cache
+from itertools import permutations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from flowaoa.dsp.linalg import Index, Real
+
+_MOST_ENUMERATED = 4
+
+
+def assign(costs: Real) -> Index:
+    """The column of each row in the cheapest one-to-one match: (F, P, P) → (F, P)."""
+    count = costs.shape[1]
+    if count <= _MOST_ENUMERATED:
+        orders = _orders(count)
+        best: Index = orders[costs[:, np.arange(count), orders].sum(-1).argmin(1)]
+        return best
+    return np.array([linear_sum_assignment(cost)[1] for cost in costs]).reshape(-1, count)
+
+
+@lru_cache
+def _orders(count: int) -> Index:
+    return np.array(list(permutations(range(count))), np.intp)
+
+
+def match(truth: Real, estimates: Real) -> Real:
+    """Estimates (F, Q, D) in the order of the truth (F, P, D), by least squared distance.
+
+    A row of NaN is no source. A true source that gets no estimate has NaN in the result.
+    """
+    count = max(truth.shape[1], estimates.shape[1], 1)
+    padded = np.full((2, len(truth), count, truth.shape[2]), np.nan)
+    padded[0, :, : truth.shape[1]], padded[1, :, : estimates.shape[1]] = truth, estimates
+    differences = padded[0, :, :, None] - padded[1, :, None]
+    costs = np.nansum(differences**2, axis=-1)
+    # Dearer than any real pair, so that as many real pairs as possible are formed.
+    costs[np.isnan(differences).all(-1)] = 1e6
+    return np.take_along_axis(padded[1], assign(costs)[:, : truth.shape[1], None], axis=1)

@@ -1,0 +1,1 @@
+"""From YAML to a validated NetworkX graph, with located errors. It knows nothing of angles."""

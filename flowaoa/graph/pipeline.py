@@ -1,0 +1,74 @@
+"""One sweep point, validated and ready to run."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from flowaoa.block import Block, Sink
+from flowaoa.graph.wiring import Inputs, Wire
+from flowaoa.wire import Sizes
+
+
+@dataclass(frozen=True)
+class Step:
+    """A configured block, its wires and their sizes."""
+
+    name: str
+    block: Block
+    inputs: Inputs
+    input_sizes: dict[str, Any]
+    sizes: dict[str, Sizes]
+    files: tuple[Path, ...]
+
+    @property
+    def frame_bytes(self) -> int:
+        return max(sizes.frame_bytes for sizes in self.sizes.values())
+
+
+def wires_of(inputs: Inputs) -> Iterator[tuple[str, Wire]]:
+    """Each wire with its label: the name of its port, or its own name in a list."""
+    for port, wired in inputs.items():
+        yield from wired.items() if isinstance(wired, dict) else [(port, wired)]
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """Steps in topological order. `network` has a node per block and an edge per wire."""
+
+    point: dict[str, Any]
+    steps: dict[str, Step]
+    network: "nx.MultiDiGraph[str]"
+    outputs: dict[str, Wire]
+    wires: dict[str, Wire]  # every output, by each name that it goes by
+    batch: int | None
+
+    @property
+    def sinks(self) -> dict[str, Sink]:
+        return {n: step.block for n, step in self.steps.items() if isinstance(step.block, Sink)}
+
+    @property
+    def frames(self) -> int | None:
+        """How many frames the shortest source holds; None if none of them ends."""
+        sources = (step for step in self.steps.values() if not step.inputs)
+        ends = [s.frames for step in sources for s in step.sizes.values() if s.frames is not None]
+        return min(ends, default=None)
+
+    @property
+    def sequential(self) -> bool:
+        return any(step.block.sequential for step in self.steps.values())
+
+    @property
+    def frame_bytes(self) -> int:
+        return sum(step.frame_bytes for step in self.steps.values())
+
+    def upstream(self, names: Iterable[str]) -> set[str]:
+        """The named blocks and all that feed them."""
+        return {each for name in names for each in (name, *nx.ancestors(self.network, name))}
+
+    def only(self, names: Iterable[str]) -> "Pipeline":
+        """The pipeline without the steps that the named blocks do not need."""
+        needed = self.upstream(names)
+        return replace(self, steps={n: step for n, step in self.steps.items() if n in needed})

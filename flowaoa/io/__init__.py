@@ -1,0 +1,1 @@
+"""Recordings, live streams, and the files that go with them."""

@@ -1,0 +1,119 @@
+"""From a receiver's channels to the snapshots of an array."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flowaoa.dsp import frontend
+from flowaoa.dsp.linalg import Complex, Index, Real, row_power
+from flowaoa.errors import InputError
+from flowaoa.model import Array, Snapshots
+from flowaoa.text import listing
+
+# With fewer, two channels of a coarse converter can be equal by chance.
+_SNAPSHOTS_TO_COMPARE = 8
+# A wavelength that is wrong by this share moves a source at 30° by one degree.
+_FREQUENCY_ERROR = 0.03
+
+
+def real_samples() -> InputError:
+    return InputError(
+        "the samples are real, so each source would have a mirror image.",
+        "Choose a band, as in band: [2900, 3100] (Hz), or give complex (I and Q) samples.",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """In order: the channel map, mean removal, the band, calibration and conjugation."""
+
+    array: Array
+    channels: Index  # of each sensor; -1 for none
+    conjugate: bool = False
+    remove_mean: bool = False
+    band: tuple[float, float] | None = None  # in cycles per sample
+    frequency_hz: float | None = None
+    relative_width: float = 0  # of the band, against its frequency
+    gains: Complex | None = None  # of each sensor's channel
+
+    @cached_property
+    def width(self) -> int:
+        """How many channels the data must have."""
+        return int(self.channels.max()) + 1
+
+    def snapshots_in(self, samples: int) -> int:
+        """How many snapshots a frame of so many samples gives."""
+        return samples if self.band is None else len(self._bins(samples))
+
+    def __call__(self, frames: Complex, warn: Callable[[str], None]) -> Snapshots:
+        """(frames, channels, samples) as snapshots. Frames that cannot be used are failed."""
+        if self.band is None and frames.dtype.kind != "c":
+            raise real_samples()
+        data = frames if self._direct and frames.shape[1] == self.width else frames[:, self.channels]
+        if self.array.grid.present is not None:
+            data[:, ~self.array.grid.present] = 0
+        with np.errstate(all="ignore"):  # NaN and infinity fail their frames below
+            data = self._conditioned(data)
+            power = row_power(data)
+            total = power.sum(1)
+        finite, live = np.isfinite(total), total != 0
+        snapshots = Snapshots(array=self.array, data=data)
+        usable = finite & live
+        if not usable.all():
+            snapshots = snapshots.failing(~finite, "the frame holds NaN or infinity")
+            snapshots = snapshots.failing(~live, "the frame is all zeros")
+        if usable.any():
+            first = int(usable.argmax())
+            self._check_channels(frames[first], power[usable], warn)
+            if self.relative_width > _FREQUENCY_ERROR:
+                self._check_centring(data[usable], warn)
+        if not data[:, -1, 0].imag.all():
+            # A noiseless source at boresight is real too, but has no mirror image.
+            real = usable & ~data.imag.any((1, 2)) & (data != data[:, :1]).any((1, 2))
+            snapshots = snapshots.failing(real, "the samples have no imaginary part; choose a band")
+        return snapshots
+
+    def _conditioned(self, data: Complex) -> Complex:
+        if self.remove_mean:
+            data = data - data.mean(-1, keepdims=True)
+        if self.band is not None:
+            data = frontend.select_band(data, self._bins(data.shape[-1]))
+        if self.gains is not None:
+            data = data * (1 / self.gains[:, None]).astype(data.dtype)
+        return np.ascontiguousarray(data.conj() if self.conjugate else data)
+
+    def _bins(self, samples: int) -> Index:
+        low, high = self.band or (0, 0)
+        bins = frontend.band_bins(samples, low, high)
+        if not len(bins):
+            cause = f"frames of {samples} samples are too short to resolve the band."
+            remedy = f"Widen it, or set 'snapshots' to at least {int(np.ceil(1 / (high - low)))}."
+            raise InputError(cause, remedy, "band")
+        return bins
+
+    @cached_property
+    def _direct(self) -> bool:
+        return bool((self.channels == np.arange(len(self.channels))).all())
+
+    @cached_property
+    def _used(self) -> Index:
+        return np.flatnonzero(self.channels >= 0)
+
+    def _check_centring(self, data: Complex, warn: Callable[[str], None]) -> None:
+        if abs(np.median(frontend.band_offset(data))) * self.relative_width > _FREQUENCY_ERROR:
+            warn("the signal lies off the band's centre, which biases angles. Narrow the band.")
+
+    def _check_channels(self, frame: Complex, power: Real, warn: Callable[[str], None]) -> None:
+        channels = self.channels
+        if self.array.grid.present is not None:
+            channels, power = channels[self._used], power[:, self._used]
+        remedy = "Repair it, or put -1 in its place in 'channels' and use AutoEstimator."
+        if power.shape[1] > 2 and frame.shape[1] > 1 and len(dead := frontend.dead_channels(power)):
+            warn(f"channel {listing(channels[dead], 'and', quote=False)} is dead. {remedy}")
+        if frame.shape[1] >= _SNAPSHOTS_TO_COMPARE:
+            twins = frontend.duplicate_channels(frame, channels)
+            if 2 * len(twins) < len(channels):  # more is a noiseless scene
+                for first, second in twins:
+                    warn(f"channel {second} duplicates channel {first}. {remedy}")

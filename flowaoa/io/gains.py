@@ -1,0 +1,36 @@
+"""The calibration file: a complex gain for each channel, as the receiver delivers it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from flowaoa.errors import InputError
+from flowaoa.storage import read_versioned, write_versioned
+
+_VERSION = 1
+_AGAIN = "Make one with `flowaoa calibrate`."
+
+
+@dataclass(frozen=True)
+class Gains:
+    """By channel and before any conjugation, so that any map onto sensors can use them."""
+
+    by_channel: dict[int, complex]
+    frequency_hz: float | None
+
+    def save(self, path: Path) -> None:
+        gains = [{"channel": c, "real": g.real, "imag": g.imag} for c, g in sorted(self.by_channel.items())]
+        write_versioned(path, "gains", _VERSION, {"frequency_hz": self.frequency_hz, "gains": gains}, indent=1)
+
+    @classmethod
+    def load(cls, path: Path) -> "Gains":
+        saved = read_versioned(path, "gains", _VERSION, _AGAIN)
+        try:
+            gains = {int(g["channel"]): complex(g["real"], g["imag"]) for g in saved["gains"]}
+            frequency = saved["frequency_hz"] and float(saved["frequency_hz"])
+        except (KeyError, TypeError, ValueError, OverflowError):
+            raise InputError(f"{path} is damaged.", _AGAIN) from None
+        for channel in (c for c, gain in gains.items() if gain == 0 or not np.isfinite(gain)):
+            raise InputError(f"{path} has no usable gain for channel {channel}.", _AGAIN)
+        return cls(gains, frequency)

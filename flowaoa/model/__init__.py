@@ -1,0 +1,18 @@
+"""Arrays, directions, and the typed values that travel on wires."""
+
+from flowaoa.model.arrays import Array
+from flowaoa.model.directions import Directions, Frequencies, Truth
+from flowaoa.model.layout import Layout
+from flowaoa.model.signals import AxisSubspace, Covariance, Snapshots, Subspace
+
+__all__ = [
+    "Array",
+    "AxisSubspace",
+    "Covariance",
+    "Directions",
+    "Frequencies",
+    "Layout",
+    "Snapshots",
+    "Subspace",
+    "Truth",
+]

@@ -1,0 +1,57 @@
+"""Which channel feeds which sensor."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from flowaoa.dsp.linalg import Index
+from flowaoa.errors import InputError
+from flowaoa.text import listing
+
+Order = Literal["column_by_column", "row_by_row", "matlab", "flip_horizontal", "flip_vertical"]
+
+
+def _flattened(value: Any) -> Any:
+    """A table [horizontal][vertical] is in sensor order when read row after row."""
+    if isinstance(value, list) and value and all(isinstance(row, list) for row in value):
+        return [channel for row in value for channel in row]
+    return value
+
+
+_Channel = Annotated[int, Field(ge=-1, le=10**6)]
+Channels = Annotated[list[_Channel] | list[Order] | Order, BeforeValidator(_flattened)]
+
+
+def is_explicit(channels: Channels) -> bool:
+    return isinstance(channels, list) and all(isinstance(channel, int) for channel in channels)
+
+
+def channel_map(channels: Channels, shape: tuple[int, int]) -> Index:
+    """(sensors,): the channel of each sensor, or -1 for none."""
+    if is_explicit(channels):
+        return _checked(np.array(channels, np.intp), shape)
+    names = [channels] if isinstance(channels, str) else channels
+    numbers = np.arange(shape[0] * shape[1])
+    table = numbers.reshape(shape, order="F" if "row_by_row" in names else "C")
+    if "flip_horizontal" in names:
+        table = table[::-1]
+    if ("flip_vertical" in names) != ("matlab" in names):  # MATLAB counts down from the top
+        table = table[:, ::-1]
+    return table.ravel()
+
+
+def _checked(channels: Index, shape: tuple[int, int]) -> Index:
+    sensors = shape[0] * shape[1]
+    if len(channels) != sensors:
+        cause = f"'channels' has {len(channels)} entries, but the array has {sensors} sensors."
+        raise InputError(cause, "List one for each sensor, with -1 where there is none.", "channels")
+    used, times = np.unique(channels[channels >= 0], return_counts=True)
+    if (times > 1).any():
+        cause = f"channel {listing(used[times > 1], 'and', quote=False)} feeds several sensors."
+        raise InputError(cause, "List each channel once.", "channels")
+    places = np.argwhere(channels.reshape(shape) >= 0)
+    if len(used) < 2 or np.linalg.matrix_rank(places - places[0]) < sum(side > 1 for side in shape):
+        cause = "the sensors that are left do not span the array's axes."
+        raise InputError(cause, "Keep more, or describe a line of them as shape: [M, 1].", "channels")
+    return channels

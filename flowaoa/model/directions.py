@@ -1,0 +1,152 @@
+"""Wire types for what is estimated. F is frames, P sources."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from flowaoa.dsp.auto import Sources
+from flowaoa.dsp.linalg import Index, Real
+from flowaoa.model import angles
+from flowaoa.model.arrays import Array
+from flowaoa.model.layout import Layout
+from flowaoa.wire import Batch
+
+_POOR_FIT = 0.75
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Directions(Batch):
+    """Directions towards sources. A frame with fewer than P of them is padded with NaN."""
+
+    port: ClassVar[str] = "directions"
+    label: ClassVar[str] = "directions"
+    ragged: ClassVar[Mapping[str, int]] = dict.fromkeys(("uv", "fit", "power", "uv_covariance"), 1)
+
+    array: Array
+    uv: Real  # (F, P, 2)
+    fit: Real  # (F, P): from 0 to 1, how well the direction agrees with the data
+    power: Real | None = None  # (F, P), at one sensor
+    uv_covariance: Real | None = None  # (F, P, 2, 2), of the errors
+
+    @classmethod
+    def from_frequencies(cls, array: Array, frequencies: Real, fit: Real) -> Self:
+        """From pairs of axis frequencies (F, P, 2), best fit first. A pair of NaN is no source."""
+        order = np.arange(len(fit))[:, None], np.argsort(-fit, axis=1, kind="stable")
+        return cls(array=array, uv=array.uv_of(frequencies[order]), fit=fit[order], counts=_counts(fit))
+
+    @classmethod
+    def from_sources(cls, array: Array, found: Sources) -> Self:
+        return cls(
+            array=array,
+            uv=array.uv_of(found.frequencies),
+            fit=found.fit,
+            power=found.power,
+            uv_covariance=array.uv_covariance_of(found.covariance),
+            counts=_counts(found.fit),
+        )
+
+    @property
+    def count(self) -> Index:
+        """(F,): how many sources each frame has."""
+        count: Index = (~np.isnan(self.uv).all(-1)).sum(1)
+        return count
+
+    @property
+    def cone_deg(self) -> Real:
+        """(F, P, 2): degrees from +x and from +z."""
+        return angles.cone_of(self.uv)
+
+    @property
+    def azel_deg(self) -> Real:
+        """(F, P, 2): azimuth and elevation; NaN for what is no direction in space."""
+        exists = angles.is_physical(self.uv) & self.array.planar
+        return np.where(exists[..., None], angles.azel_of(self.uv), np.nan)
+
+    @property
+    def std_uv(self) -> Real:
+        """(F, P, 2): standard errors of u and v; NaN if the estimator gives none."""
+        return np.where(np.isnan(self.uv), np.nan, np.sqrt(self._covariance.diagonal(0, 2, 3)))
+
+    @property
+    def std_cone_deg(self) -> Real:
+        """(F, P, 2): standard errors of the cone angles."""
+        errors: Real = np.sqrt(angles.variances("cone", self.uv, self._covariance))
+        return errors
+
+    @property
+    def std_azel_deg(self) -> Real:
+        """(F, P, 2): standard errors of azimuth and elevation."""
+        errors = np.sqrt(angles.variances("azel", self.uv, self._covariance))
+        return np.where(np.isnan(self.azel_deg), np.nan, errors)
+
+    @property
+    def power_db(self) -> Real:
+        """(F, P): each source's power at one sensor; NaN if the estimator gives none."""
+        if self.power is None:
+            return np.full(self.fit.shape, np.nan)
+        decibels: Real = 10 * np.log10(np.maximum(self.power, 1e-300))
+        return decibels
+
+    @property
+    def _covariance(self) -> Real:
+        missing = self.uv_covariance is None
+        return np.full((*self.uv.shape, 2), np.nan) if missing else np.asarray(self.uv_covariance)
+
+    def concern(self) -> str | None:
+        return _poor_fit(self.array, self.fit)
+
+    @classmethod
+    def blank(cls, sizes: Layout) -> Self:
+        uv = np.empty((0, sizes.sources or 0, 2))
+        return cls(array=sizes.array, uv=uv, fit=uv[..., 0])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Truth(Directions):
+    """True directions. For a simulated scene, `uv_covariance` is the Cramér–Rao bound."""
+
+    port: ClassVar[str] = "truth"
+    label: ClassVar[str] = "true directions"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Frequencies(Batch):
+    """Direction cosines along one axis, not yet paired with those of the other."""
+
+    port: ClassVar[str] = "frequencies"
+    label: ClassVar[str] = "one axis's frequencies"
+    ragged: ClassVar[Mapping[str, int]] = {"values": 1}
+
+    array: Array
+    axis: int
+    values: Real  # (F, P)
+
+    @property
+    def cone_deg(self) -> Real:
+        """(F, P): degrees from this axis."""
+        return angles.cone_of(self.values)
+
+    @classmethod
+    def blank(cls, sizes: Layout) -> Self:
+        values = np.empty((0, sizes.sources or 0))
+        return cls(array=sizes.array, axis=sizes.axis or 0, values=values)
+
+
+def _counts(fit: Real) -> Index | None:
+    missing = np.isnan(fit)
+    return (~missing).sum(1) if missing.any() or not fit.shape[1] else None
+
+
+def _poor_fit(array: Array, fit: Real) -> str | None:
+    if not array.measured or not fit.shape[1]:
+        return None
+    best = np.fmax.reduce(fit, axis=1)
+    if np.count_nonzero(best < _POOR_FIT) <= np.count_nonzero(best >= _POOR_FIT):
+        return None
+    return (
+        f"the data fits the array poorly (fit below {_POOR_FIT}), so the directions may be wrong. "
+        "Likely causes: channels in another order, missing or stale calibration, a wrong spacing "
+        "or carrier, coherent sources, or no source above the noise."
+    )

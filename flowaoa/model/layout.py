@@ -1,0 +1,78 @@
+"""The sizes of a wire, and the refusals that estimators share."""
+
+from dataclasses import dataclass
+
+from flowaoa.errors import InputError, NoAnswer
+from flowaoa.model.arrays import AXES, Array
+from flowaoa.text import plural
+from flowaoa.wire import Sizes
+
+COMPLEX_BYTES = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout(Sizes):
+    """What a block's `plan` knows of a wire. None means that it is only known from the data."""
+
+    array: Array
+    snapshots: int | None = None  # in one frame
+    rank: int | None = None  # the most that a covariance can have, if few snapshots limit it
+    sources: int | None = None
+    axis: int | None = None  # 0 or 1, on a wire of one axis
+    frame_seconds: float | None = None  # from the start of a frame to that of the next
+    physical: bool = True  # False if a true source is no direction in space
+
+    @property
+    def sensors(self) -> int:
+        return self.array.grid.sensors
+
+    def needing(self, values: float) -> "Layout":
+        """This layout for a block that works on so many complex numbers in each frame."""
+        return self.but(frame_bytes=int(COMPLEX_BYTES * values))
+
+    def require_full_grid(self, method: str) -> None:
+        if self.array.grid.present is not None:
+            cause = f"{method} needs every sensor of the grid, but 'channels' leaves some out."
+            raise InputError(cause, "Use AutoEstimator or Music2D, or a rectangle that is complete.")
+
+    def require_two_axes(self, method: str) -> None:
+        if 1 in self.array.shape:
+            cause = f"{method} needs two axes, but this is a line array."
+            raise InputError(cause, "Use DeEsprit, DeRootMusic or AutoEstimator.")
+
+    def require_uniform(self, axis: int, method: str, instead: str, at: str | None = None) -> None:
+        if self.array.grid.axes[axis].spacing is None:
+            cause = f"{method} needs evenly spaced sensors, but the {AXES[axis]} axis is not uniform."
+            raise InputError(cause, f"Use {instead}.", at)
+
+    def require_at_most(self, most: int, method: str) -> None:
+        if self.sources is not None and self.sources > most:
+            raise InputError(
+                f"{method} resolves at most {plural(most, 'source')} on this {self.array}, "
+                f"but {self.sources} are asked for.",
+                "Ask for fewer, or use AutoEstimator, which resolves more.",
+            )
+
+    def require_resolvable(self, sources: int) -> None:
+        """The limit of every method."""
+        if sources >= self.sensors:
+            raise InputError(
+                f"{self.sensors} sensors resolve at most {plural(self.sensors - 1, 'source')}, "
+                f"but {sources} are asked for.",
+                "Ask for fewer, or use 'sources: auto'.",
+                "sources",
+            )
+
+
+def fail_if_over(count: int, most: int) -> None:
+    """`require_at_most`, for a count that was only found from the data."""
+    if count > most:
+        raise NoAnswer(f"more sources were counted than the {most} it resolves; use AutoEstimator")
+
+
+def require_same_scene(first: Layout, second: Layout) -> None:
+    """Two inputs of a block must agree on the array's shape and the number of sources."""
+    if (first.array.shape, first.sources) != (second.array.shape, second.sources):
+        told = [f"a {x.array} with {x.sources or 'counted'} sources" for x in (first, second)]
+        cause = f"its inputs disagree: one is for {told[0]}, another for {told[1]}."
+        raise InputError(cause, "Feed them from the same SubspaceSplitter.", "inputs")

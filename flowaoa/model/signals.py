@@ -1,0 +1,137 @@
+"""Wire types from snapshots to subspaces. F is frames, S sensors, L snapshots, P sources."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from flowaoa.dsp import subspace
+from flowaoa.dsp.auto import Signal
+from flowaoa.dsp.covariance import sample_covariance
+from flowaoa.dsp.grid import Axis
+from flowaoa.dsp.linalg import Complex, Real, row_power, trace
+from flowaoa.model.arrays import Array
+from flowaoa.model.layout import Layout
+from flowaoa.wire import Batch
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Snapshots(Batch):
+    """Complex narrowband samples, in sensor order."""
+
+    port: ClassVar[str] = "snapshots"
+    label: ClassVar[str] = "snapshots"
+
+    array: Array
+    data: Complex  # (F, S, L)
+
+    @classmethod
+    def blank(cls, sizes: Layout) -> Self:
+        shape = (0, sizes.array.grid.size, sizes.snapshots or 1)
+        return cls(array=sizes.array, data=np.empty(shape, complex))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Covariance(Batch):
+    """A covariance, held as the snapshots that make it unless it had to be formed."""
+
+    port: ClassVar[str] = "covariance"
+    label: ClassVar[str] = "a covariance"
+
+    array: Array
+    averaged: float  # how many independent snapshots it stands for
+    snapshots: Complex | None = None  # (F, S, L)
+    formed: Complex | None = None  # (F, S, S)
+
+    @property
+    def matrix(self) -> Complex:
+        """(F, S, S), formed on demand."""
+        return self._held if self.snapshots is None else sample_covariance(self.snapshots)
+
+    @property
+    def power(self) -> Real:
+        """(F,): its trace."""
+        if self.snapshots is None:
+            return trace(self._held)
+        total: Real = row_power(self.snapshots).sum(1, dtype=float) / self.snapshots.shape[2]
+        return total
+
+    @property
+    def rank(self) -> int:
+        """The most non-zero eigenvalues that it can have."""
+        return int(min(self.array.grid.sensors, self._held.shape[2]))
+
+    def dominant(self, count: int) -> subspace.Eigenspace:
+        """Its `count` largest eigenvalues and their eigenvectors."""
+        if self.snapshots is None:
+            return subspace.dominant_of_matrix(self._held, count)
+        return subspace.dominant_of_snapshots(self.snapshots, count)
+
+    def signal(self, count: int | None = None) -> Signal:
+        """The eigenpairs that `count` sources can fill; without a count, all that may be signal."""
+        columns = min(self.rank, count or int(np.ceil(self.averaged)))
+        return Signal(*self.dominant(columns), self.power, self.averaged)
+
+    @property
+    def _held(self) -> Complex:
+        held = self.formed if self.snapshots is None else self.snapshots
+        if held is None:
+            raise ValueError("a Covariance needs `snapshots` or `formed`")
+        return held
+
+    @classmethod
+    def blank(cls, sizes: Layout) -> Self:
+        return cls(array=sizes.array, averaged=1, snapshots=Snapshots.blank(sizes).data)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Subspace(Batch):
+    """The signal subspace of the whole array."""
+
+    port: ClassVar[str] = "subspace"
+    label: ClassVar[str] = "a joint subspace"
+    ragged: ClassVar[Mapping[str, int]] = {"basis": 2, "eigenvalues": 1}
+
+    array: Array
+    basis: Complex  # (F, S, P), orthonormal
+    eigenvalues: Real  # (F, P), largest first
+
+    @property
+    def sources(self) -> int:
+        return int(self.basis.shape[2])
+
+    @property
+    def noise_basis(self) -> Complex:
+        """(F, S, S - P), formed on demand."""
+        complete: Complex = np.linalg.qr(self.basis, mode="complete")[0]
+        return complete[..., self.sources :]
+
+    @classmethod
+    def blank(cls, sizes: Layout) -> Self:
+        basis = np.empty((0, sizes.array.grid.size, sizes.sources or 0), complex)
+        return cls(array=sizes.array, basis=basis, eigenvalues=basis[:, 0].real)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AxisSubspace(Batch):
+    """The signal subspace of one axis: 0 is horizontal, 1 vertical."""
+
+    port: ClassVar[str] = "subspace"
+    label: ClassVar[str] = "one axis's subspace"
+    ragged: ClassVar[Mapping[str, int]] = {"basis": 2}
+
+    array: Array
+    axis: int
+    basis: Complex  # (F, M or N, P), orthonormal
+
+    @property
+    def line(self) -> Axis:
+        """The sensor positions along this axis."""
+        return self.array.grid.axes[self.axis]
+
+    @classmethod
+    def blank(cls, sizes: Layout) -> Self:
+        axis = sizes.axis or 0
+        basis = np.empty((0, sizes.array.shape[axis], sizes.sources or 0), complex)
+        return cls(array=sizes.array, axis=axis, basis=basis)

@@ -1,0 +1,90 @@
+"""What a run gives back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from flowaoa.block import Sink
+from flowaoa.errors import InputError
+from flowaoa.graph.pipeline import Pipeline
+from flowaoa.tally import Row, Tally, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def rows_at(point: dict[str, Any], sink: Sink, tally: Tally) -> list[Row]:
+    """A sink's rows, each led by the sweep keys. A key that is also a column gets a $ in front."""
+    return [
+        plain({f"${key}" if key in row else key: value for key, value in point.items()} | row)
+        for row in sink.rows(tally)
+    ]
+
+
+class Table(list[Row]):
+    """One sink's rows: a list of dicts, with None where there is no value."""
+
+    def __init__(self, name: str, sink: Sink, points: Iterable[tuple[dict[str, Any], Tally]]) -> None:
+        self.name, self.sink, self.points = name, sink, list(points)
+        super().__init__(row for point, tally in self.points for row in rows_at(point, sink, tally))
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for row in self for column in row))
+
+    @property
+    def sweep_keys(self) -> list[str]:
+        """The columns that say which sweep point a row is from."""
+        keys, columns = self.points[0][0] if self.points else {}, self.columns
+        return [f"${key}" if f"${key}" in columns else key for key in keys]
+
+    def to_pandas(self) -> Any:
+        """The rows as a DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("pandas is not installed.", "Run pip install pandas") from None
+        return pandas.DataFrame(list(self), columns=self.columns)
+
+    def _repr_html_(self) -> str:
+        from flowaoa.report.tables import to_html
+
+        return to_html(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """`tables` by sink name. `complete` is False if the run was cancelled."""
+
+    name: str
+    tables: dict[str, Table]
+    warnings: list[str]
+    seed: int
+    frames: int
+    complete: bool
+    _pipelines: list[Pipeline]
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """A table as a DataFrame. Its name may be left out if there is only one."""
+        name = next(iter(self.tables)) if table is None and len(self.tables) == 1 else table
+        if name is None or name not in self.tables:
+            raise InputError("there is no such table.", f"Name one of {list(self.tables)}.")
+        return self.tables[name].to_pandas()
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Every sink's plots, as Matplotlib figures."""
+        return {
+            f"{name}{suffix}": figure
+            for name, table in self.tables.items()
+            if table
+            for suffix, figure in table.sink.plots(table)
+        }
+
+    def __repr__(self) -> str:
+        rows = {name: len(table) for name, table in self.tables.items()}
+        return f"<Result of {self.name!r}: {self.frames} frames, rows {rows}>"
+
+    def _repr_html_(self) -> str:
+        from flowaoa.report.page import notebook_html
+
+        return notebook_html(self)

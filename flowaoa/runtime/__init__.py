@@ -1,0 +1,1 @@
+"""Runs pipelines: batches, workers and checkpoints. It knows nothing of angles."""

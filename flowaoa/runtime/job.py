@@ -1,0 +1,168 @@
+"""A whole run: every frame of every sweep point, here or on workers."""
+
+import pickle
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from flowaoa.errors import FlowaoaError, InputError
+from flowaoa.graph.pipeline import Pipeline
+from flowaoa.runtime import executors
+from flowaoa.runtime.checkpoint import Checkpoint
+from flowaoa.runtime.scheduler import Scheduler, batch_frames
+from flowaoa.runtime.work import Work, first_batches, one_blas_thread, run_batch, run_task
+
+ENDLESS = 2**62
+# Starting workers takes a second or two, which only a job longer than this wins back.
+_LONG_JOB_SECONDS = 6.0
+_SAMPLE_SECONDS = 0.5
+_TASK_SECONDS = 0.4
+
+
+@dataclass
+class Job:
+    """`totals` is the number of frames wanted of each pipeline, and `points` what is done."""
+
+    pipelines: list[Pipeline]
+    totals: list[int]
+    seed: int
+    cancelled: Callable[[], bool]
+    checkpoint: Checkpoint | None = None
+    observe: Callable[[int, Work], None] = lambda index, work: None  # before it is merged
+    progress: Callable[[int, int | None], None] | None = None
+    points: list[Work] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.points = [Work() for _ in self.pipelines]
+        self._done, self._seconds, self._bytes = 0, 0.0, 0
+
+    @property
+    def complete(self) -> bool:
+        pairs = zip(self.points, self.totals, strict=True)
+        return all(total == ENDLESS or work.frames == total for work, total in pairs)
+
+    def resume(self, saved: list[Work]) -> None:
+        for index, (work, total) in enumerate(zip(saved, self.totals, strict=True)):
+            if work.done and work.done[-1][1] > total:
+                cause = f"the run to resume has already reached {work.done[-1][1]:,} trials."
+                raise InputError(cause, "Ask for at least so many with --trials.")
+            # A block's memory of earlier frames is not saved, so such a point starts again.
+            if work.frames == total or not self.pipelines[index].sequential:
+                self.points[index] = work
+                self._done += work.frames
+
+    def run(self, workers: int | Literal["auto"], executor: Any) -> None:
+        self._total = None if ENDLESS in self.totals else sum(self.totals)
+        self._todo = deque(
+            (index, gap)
+            for index, work in enumerate(self.points)
+            for gap in work.gaps(self.totals[index])
+        )
+        if self.checkpoint:
+            self.checkpoint.save(self.points)  # a folder that cannot be written fails at once
+        try:
+            with one_blas_thread():
+                self._dispatch(workers, executor)
+        finally:
+            if self.checkpoint:
+                self.checkpoint.save(self.points)
+
+    def _dispatch(self, workers: int | Literal["auto"], executor: Any) -> None:
+        blocks = (step.block for pipeline in self.pipelines for step in pipeline.steps.values())
+        if any(block.sequential or not block.portable for block in blocks):
+            self._run_here(lambda: False)
+        elif executor is not None:
+            self._run_on(*executors.as_executor(executor))
+        else:
+            count = executors.cores() if workers == "auto" else workers
+            if count == 1 or workers == "auto":
+                self._run_here(lambda: count > 1 and self._is_long())
+            if self._todo and not self.cancelled():
+                self._check_picklable()
+                with executors.process_pool(count) as pool:
+                    self._run_on(pool, count)
+
+    def _run_here(self, hand_over: Callable[[], bool]) -> None:
+        while self._todo:
+            index = self._todo[0][0]
+            scheduler = Scheduler(self.pipelines[index], self.seed, self.cancelled)
+            try:
+                while self._todo and self._todo[0][0] == index:
+                    if self.cancelled() or hand_over():
+                        return
+                    self._accept(index, run_batch(scheduler, self._take(1)[1]))
+            except EOFError:
+                self._todo = deque(item for item in self._todo if item[0] != index)
+                self.totals[index] = self.points[index].frames
+            finally:
+                scheduler.close()  # a source may have a last word, such as a drop count
+                self._accept(index, Work(warnings=scheduler.warnings()))
+
+    def _run_on(self, executor: Executor, slots: int) -> None:
+        pending: dict[Future[Work], int] = {}
+        try:
+            while (self._todo or pending) and not self.cancelled():
+                while self._todo and len(pending) < 2 * slots:
+                    index, frames = self._take(self._batches_per_task(slots))
+                    pending[executor.submit(run_task, self.pipelines[index], self.seed, frames)] = index
+                for future in wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    self._accept(pending.pop(future), future.result())
+        except BrokenExecutor:
+            if not self.cancelled():  # Ctrl-C also stops a worker that is still starting
+                raise FlowaoaError(
+                    "a worker process died.\n  If memory ran out, use fewer workers; --resume "
+                    "continues a run that has --out. A script needs `if __name__ == '__main__':`, "
+                    "and block classes that workers can import."
+                ) from None
+        finally:
+            for future in pending:
+                future.cancel()
+
+    def _take(self, batches: int) -> tuple[int, range]:
+        index, frames = self._todo.popleft()
+        taken = first_batches(frames, batch_frames(self.pipelines[index]), batches)
+        if rest := frames[len(taken) :]:
+            self._todo.appendleft((index, rest))
+        return index, taken
+
+    def _accept(self, index: int, work: Work) -> None:
+        self.observe(index, work)
+        self.points[index].merge(work)
+        self._done += work.frames
+        self._seconds += work.seconds
+        self._bytes += work.frames * (self.pipelines[index].frame_bytes + 1)
+        if self.progress and work.frames:
+            self.progress(self._done, self._total)
+        if self.checkpoint:
+            self.checkpoint.save_if_due(self.points)
+
+    def _seconds_per_frame(self, index: int) -> float:
+        """As measured at this sweep point; before that, in proportion to a frame's memory."""
+        work = self.points[index]
+        if work.frames:
+            return work.seconds / work.frames
+        return self._seconds / self._bytes * (self.pipelines[index].frame_bytes + 1)
+
+    def _is_long(self) -> bool:
+        if self._seconds < _SAMPLE_SECONDS:
+            return False
+        left = sum(len(frames) * self._seconds_per_frame(index) for index, frames in self._todo)
+        return left > _LONG_JOB_SECONDS
+
+    def _batches_per_task(self, slots: int) -> int:
+        index, frames = self._todo[0]
+        if not self._bytes:
+            return 1
+        wanted = _TASK_SECONDS / max(self._seconds_per_frame(index), 1e-9)
+        if len(self._todo) == 1:  # smaller towards the end, so that all workers finish together
+            wanted = min(wanted, len(frames) / slots)
+        return max(1, int(wanted / batch_frames(self.pipelines[index])))
+
+    def _check_picklable(self) -> None:
+        try:
+            pickle.dumps(self.pipelines[0])
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            remedy = "Define block classes at the top level of a module, or use workers=1."
+            raise InputError(f"the graph cannot be sent to workers: {error}.", remedy) from None

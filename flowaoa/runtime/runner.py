@@ -1,0 +1,131 @@
+"""A graph inside an application: samples in, results out."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowaoa.block import Input
+from flowaoa.errors import InputError
+from flowaoa.graph.pipeline import Pipeline, wires_of
+from flowaoa.graph.wiring import Wire
+from flowaoa.runtime.scheduler import Scheduler, batch_frames
+from flowaoa.text import listing, suggestion
+from flowaoa.wire import assemble
+
+
+class Runner:
+    """Load once, call many times. Give each thread a runner of its own."""
+
+    def __init__(
+        self, pipeline: Pipeline, seed: int, outputs: Iterable[str] | None, warnings: Iterable[str]
+    ) -> None:
+        self._outputs = _chosen(pipeline, outputs)
+        self._pipeline = pipeline.only(wire.block for wire in self._outputs.values())
+        self._scheduler = Scheduler(self._pipeline, seed)
+        steps = self._pipeline.steps
+        self._inputs = {n: step.block for n, step in steps.items() if isinstance(step.block, Input)}
+        self._waiting: dict[str, deque[NDArray[Any]]] = {name: deque() for name in self._inputs}
+        self._graph_warnings = list(warnings)
+        self._next_frame = 0
+
+    @property
+    def inputs(self) -> dict[str, int]:
+        """The blocks that take samples, each with its number of channels."""
+        return {name: block.width for name, block in self._inputs.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the graph and the data so far gave cause to say, each once."""
+        found = self._scheduler.warnings().items()
+        return self._graph_warnings + [f"block '{name}': {message}" for message, name in found]
+
+    def process(self, /, **samples: Any) -> dict[str, Any]:
+        """The outputs for one frame, or for a stack of frames, given to each input by name."""
+        self._check_names(samples)
+        given = {name: self._inputs[name].whole_frames(data) for name, data in samples.items()}
+        lengths = {len(frames) for frames in given.values()}
+        if len(lengths) > 1:
+            cause = f"the inputs hold {listing(sorted(lengths), 'and', quote=False)} frames."
+            raise InputError(cause, "Give each the same number.")
+        return self._advance(lengths.pop() if lengths else 1, given)
+
+    def feed(self, /, **chunks: Any) -> list[dict[str, Any]]:
+        """The outputs of each frame that these chunks, of any length, complete."""
+        self._check_names(chunks)
+        for name, chunk in chunks.items():
+            context = self._scheduler.contexts[name]
+            self._waiting[name].extend(self._inputs[name].completed_frames(chunk, context))
+        ready = min(map(len, self._waiting.values()), default=0)
+        if not ready:
+            return []
+        given = {n: np.array([q.popleft() for _ in range(ready)]) for n, q in self._waiting.items()}
+        outputs = self._advance(ready, given)
+        singles = np.arange(ready)[:, None]
+        return [{name: _single(batch, one) for name, batch in outputs.items()} for one in singles]
+
+    def close(self) -> None:
+        """Release the files and sockets of the graph's sources."""
+        self._scheduler.close()
+
+    def _check_names(self, given: dict[str, Any]) -> None:
+        if given.keys() == self._inputs.keys():
+            return
+        for name in given.keys() - self._inputs.keys():
+            remedy = suggestion(name, self._inputs, "Add a SnapshotInput block of that name.")
+            raise InputError(f"the graph has no input '{name}'.", remedy)
+        missing = [name for name in self._inputs if name not in given]
+        raise InputError(f"no samples were given for {listing(missing)}.", f"Pass {missing[0]}=samples.")
+
+    def _advance(self, count: int, given: dict[str, NDArray[Any]]) -> dict[str, Any]:
+        size = count
+        if count > 1:
+            size = batch_frames(self._pipeline, sum(data[0].nbytes for data in given.values()))
+        parts = []
+        for start in range(0, count, size):
+            stop = min(start + size, count)
+            for name, data in given.items():
+                self._scheduler.contexts[name].data = data[start:stop]
+            values, _ = self._scheduler.run(range(self._next_frame, self._next_frame + stop - start))
+            self._next_frame += stop - start
+            parts.append((np.arange(start, stop), {k: values[w] for k, w in self._outputs.items()}))
+        for name in given:
+            self._scheduler.contexts[name].data = None
+        if len(parts) == 1:
+            return parts[0][1]
+        return {k: assemble([(i, part[k]) for i, part in parts], count, {}) for k in self._outputs}
+
+
+def first_frames(pipeline: Pipeline, seed: int, wire: str, count: int) -> Any:
+    """What one wire carries in the first frames of a graph that has sources of its own."""
+    runner = Runner(pipeline, seed, [wire], [])
+    try:
+        runner._check_names({})
+        return runner._advance(min(count, runner._pipeline.frames or count), {})[wire]
+    finally:
+        runner.close()
+
+
+def _single(batch: Any, frame: NDArray[Any]) -> Any:
+    """One frame, as wide as it would be alone."""
+    varies = batch.counts is not None and frame[0] not in batch.failures
+    return batch.take(frame, int(batch.counts[frame[0]]) if varies else None)
+
+
+def _chosen(pipeline: Pipeline, names: Iterable[str] | None) -> dict[str, Wire]:
+    if names is None:
+        return pipeline.outputs or _last_wires(pipeline)
+    names = [names] if isinstance(names, str) else list(names)
+    for name in (name for name in names if name not in pipeline.wires):
+        raise InputError(f"the graph has no wire '{name}'.", suggestion(name, pipeline.wires))
+    return {name: pipeline.wires[name] for name in names}
+
+
+def _last_wires(pipeline: Pipeline) -> dict[str, Wire]:
+    """The outputs of the blocks that only sinks read, each under its shortest name."""
+    workers = [step for name, step in pipeline.steps.items() if name not in pipeline.sinks]
+    read = {wire.block for step in workers for _, wire in wires_of(step.inputs)}
+    names = {wire: name for name, wire in sorted(pipeline.wires.items(), key=lambda w: -len(w[0]))}
+    return {name: wire for wire, name in names.items() if wire.block not in read}

@@ -1,0 +1,161 @@
+"""Runs a pipeline's steps in order, on one batch of frames."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowaoa.block import Context, Sink, ports_of
+from flowaoa.errors import FlowaoaError, NoAnswer
+from flowaoa.graph.pipeline import Pipeline, Step, wires_of
+from flowaoa.graph.wiring import Wire
+from flowaoa.tally import Tally
+from flowaoa.wire import Batch, assemble
+
+# Large enough to spread Python's overhead, small enough to stay in the last-level cache.
+_BATCH_BYTES = 12 << 20
+_MOST_FRAMES = 256
+
+
+def batch_frames(pipeline: Pipeline, extra_bytes: int = 0) -> int:
+    """How many frames run together. It depends on the graph alone, not on the machine."""
+    if pipeline.sequential:
+        return 1
+    fitting = _BATCH_BYTES // max(pipeline.frame_bytes + extra_bytes, 1)
+    return pipeline.batch or min(max(fitting, 1), _MOST_FRAMES)
+
+
+class Scheduler:
+    """Holds the blocks' state from batch to batch. One thread uses it at a time."""
+
+    def __init__(self, pipeline: Pipeline, seed: int, cancelled: Callable[[], bool] = bool) -> None:
+        self.pipeline = pipeline
+        self.contexts = {
+            name: Context(name, seed, sizes=step.input_sizes, cancelled=cancelled)
+            for name, step in pipeline.steps.items()
+        }
+        self.failures: Counter[str] = Counter()  # by block and reason, where they first arose
+        sources = {name for name, step in pipeline.steps.items() if not step.inputs}
+        self._chains = {
+            name: {label: pipeline.upstream([wire.block]) - sources for label, wire in wires_of(step.inputs)}
+            for name, step in pipeline.steps.items()
+            if isinstance(step.block, Sink)
+        }
+
+    def run(self, frames: range) -> tuple[dict[Wire, Batch], dict[str, Tally]]:
+        """Every wire's batch and every sink's tally for these frames."""
+        values: dict[Wire, Batch] = {}
+        tallies: dict[str, Tally] = {}
+        seconds: dict[str, float] = {}
+        for name, step in self.pipeline.steps.items():
+            context = self.contexts[name]
+            context.frames = frames
+            inputs = {
+                port: {k: values[w] for k, w in wired.items()} if isinstance(wired, dict) else values[wired]
+                for port, wired in step.inputs.items()
+            }
+            if name in self._chains:
+                chains = self._chains[name].items()
+                context.seconds = {label: sum(seconds[n] for n in chain) for label, chain in chains}
+                tallies[name] = _call(step, context, inputs)
+                continue
+            started = perf_counter()
+            outputs = run_step(step, context, inputs)
+            seconds[name] = perf_counter() - started
+            for port, batch in outputs.items():
+                values[Wire(name, port)] = batch
+                if concern := batch.concern():
+                    context.warn(concern)
+            if batch.failures:
+                inherited = {frame for given in _batches(inputs) for frame in given.failures}
+                fresh = (why for frame, why in batch.failures.items() if frame not in inherited)
+                self.failures.update(f"block '{name}': {why}" for why in fresh)
+        return values, tallies
+
+    def warnings(self) -> dict[str, str]:
+        """Each warning so far, with the first block that gave it."""
+        contexts = reversed(self.contexts.values())
+        return {message: context.name for context in contexts for message in context.warnings}
+
+    def close(self) -> None:
+        for name, step in self.pipeline.steps.items():
+            step.block.close(self.contexts[name])
+
+
+def run_step(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, Batch]:
+    """A block's outputs. It is spared failed frames, and gets the rest grouped by their counts."""
+    batches, frames = list(_batches(inputs)), context.frames
+    failures: dict[int, str] = {}
+    parts: list[tuple[NDArray[Any], dict[str, Batch]]] = []
+
+    def attempt(indices: NDArray[Any]) -> None:
+        context.frames = np.asarray(frames)[indices]
+        try:
+            parts.append((indices, _outputs(step, context, _taken(inputs, indices))))
+        except NoAnswer as reason:
+            failures.update(dict.fromkeys(indices.tolist(), str(reason)))
+        except np.linalg.LinAlgError as error:
+            if len(indices) == 1:
+                failures[int(indices[0])] = f"the linear algebra broke down ({error})"
+            for single in indices[:, None] if len(indices) > 1 else ():
+                attempt(single)
+
+    if not any(batch.failures or batch.counts is not None for batch in batches):
+        try:
+            return _outputs(step, context, inputs)
+        except (NoAnswer, np.linalg.LinAlgError):
+            pass  # sorted out below
+    for batch in reversed(batches):
+        failures.update(batch.failures)
+    groups = defaultdict(list)
+    for frame in (frame for frame in range(len(frames)) if frame not in failures):
+        groups[tuple(int(b.counts[frame]) for b in batches if b.counts is not None)].append(frame)
+    for counts, members in groups.items():
+        if 0 not in counts:  # with nothing in, nothing comes out
+            attempt(np.array(members))
+    return {
+        port: assemble(
+            [(indices, outputs[port]) for indices, outputs in parts]
+            or [(np.empty(0, int), kind.blank(step.sizes[port]))],
+            len(frames),
+            failures,
+        )
+        for port, kind in ports_of(type(step.block)).outputs.items()
+    }
+
+
+def _batches(inputs: Mapping[str, Any]) -> Iterator[Batch]:
+    for value in inputs.values():
+        yield from value.values() if isinstance(value, dict) else [value]
+
+
+def _taken(value: Any, indices: NDArray[Any]) -> Any:
+    if isinstance(value, dict):
+        return {key: _taken(inner, indices) for key, inner in value.items()}
+    return value.take(indices, None if value.counts is None else int(value.counts[indices[0]]))
+
+
+def _outputs(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, Batch]:
+    result = _call(step, context, inputs)
+    declared = ports_of(type(step.block)).outputs
+    outputs = dict(zip(declared, result if isinstance(result, tuple) else [result], strict=False))
+    for port, kind in declared.items():
+        if not isinstance(outputs.get(port), kind) or len(outputs[port]) != len(context.frames):
+            raise FlowaoaError(
+                f"block '{step.name}' did not return a {kind.__name__} with a frame for each "
+                f"frame given.\n  Check {type(step.block).__name__} with flowaoa.testing.check_block."
+            )
+    return outputs
+
+
+def _call(step: Step, context: Context, inputs: dict[str, Any]) -> Any:
+    try:
+        if ports_of(type(step.block)).takes_context:
+            return step.block.process(context=context, **inputs)
+        return step.block.process(**inputs)
+    except Exception as error:
+        error.add_note(f"in block '{step.name}' ({type(step.block).__name__})")
+        raise

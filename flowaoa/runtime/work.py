@@ -1,0 +1,113 @@
+"""Units of work, and the record of those that are done."""
+
+import importlib
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from flowaoa.graph.pipeline import Pipeline
+from flowaoa.runtime.scheduler import Scheduler, batch_frames
+from flowaoa.tally import Tally
+
+
+@dataclass
+class Work:
+    """What some frames of one sweep point gave. Merging is exact, so the order is irrelevant."""
+
+    done: list[tuple[int, int]] = field(default_factory=list)  # sorted (start, stop) of frames
+    tallies: defaultdict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
+    failures: Counter[str] = field(default_factory=Counter)
+    warnings: dict[str, str] = field(default_factory=dict)
+    seconds: float = 0
+
+    @property
+    def frames(self) -> int:
+        return sum(stop - start for start, stop in self.done)
+
+    def gaps(self, total: int) -> list[range]:
+        """The frames below `total` that are still to do."""
+        edges = [0, *(edge for span in self.done for edge in span), total]
+        return [range(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+
+    def merge(self, other: "Work") -> None:
+        joined: list[tuple[int, int]] = []
+        for start, stop in sorted(self.done + other.done):
+            touches = joined and joined[-1][1] == start
+            joined.append((joined.pop()[0] if touches else start, stop))
+        self.done = joined
+        for name, tally in other.tallies.items():
+            self.tallies[name].merge(tally)
+        self.failures.update(other.failures)
+        self.warnings.update({k: v for k, v in other.warnings.items() if k not in self.warnings})
+        self.seconds += other.seconds
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "tallies": {name: t.to_json() for name, t in self.tallies.items()}}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Work":
+        tallies = {name: Tally.from_json(tally) for name, tally in saved["tallies"].items()}
+        done = [(int(start), int(stop)) for start, stop in saved["done"]]
+        failures, warnings = Counter(saved["failures"]), dict(saved["warnings"])
+        return cls(done, defaultdict(Tally, tallies), failures, warnings, float(saved["seconds"]))
+
+
+def first_batches(frames: range, size: int, count: int = 1) -> range:
+    """The first `count` batches of some frames. Batches end on multiples of their size."""
+    return range(frames.start, min(frames.stop, (frames.start // size + count) * size))
+
+
+def run_batch(scheduler: Scheduler, frames: range) -> Work:
+    started = perf_counter()
+    _, tallies = scheduler.run(frames)
+    failures, scheduler.failures = scheduler.failures, Counter()
+    done, seconds = [(frames.start, frames.stop)], perf_counter() - started
+    return Work(done, defaultdict(Tally, tallies), failures, scheduler.warnings(), seconds)
+
+
+def run_task(pipeline: Pipeline, seed: int, frames: range) -> Work:
+    """What a worker does with its share of a sweep point."""
+    work, scheduler, size = Work(), Scheduler(pipeline, seed), batch_frames(pipeline)
+    try:
+        with one_blas_thread():
+            while frames:
+                batch = first_batches(frames, size)
+                work.merge(run_batch(scheduler, batch))
+                frames = frames[len(batch) :]
+    finally:
+        scheduler.close()
+    return work
+
+
+class _Blas:
+    """BLAS has one thread count for the whole process, so overlapping runs share one limit."""
+
+    lock = threading.Lock()
+    users = 0
+    controller: Any = None
+    limit: Any = None
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The matrices are too small to gain from threads, which would also change the rounding."""
+    with _Blas.lock:
+        if _Blas.controller is None:
+            importlib.import_module("scipy.linalg")  # it brings a BLAS of its own
+            _Blas.controller = ThreadpoolController()
+        if not _Blas.users:
+            _Blas.limit = _Blas.controller.limit(limits=1, user_api="blas")
+        _Blas.users += 1
+    try:
+        yield
+    finally:
+        with _Blas.lock:
+            _Blas.users -= 1
+            if not _Blas.users:
+                _Blas.limit.restore_original_limits()

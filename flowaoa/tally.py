@@ -1,0 +1,96 @@
+"""What a sink remembers: totals that merge exactly, in any order and in bounded memory."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# Sums are integers in units of 2^-160. Unlike floats, they do not depend on the order of adding.
+_FRACTION_BITS = 160
+_QUANTILE_DIGITS = 4
+
+Row = dict[str, Any]
+
+
+class Tally:
+    """Named counts, sums, distributions and lists of rows."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.records: defaultdict[str, list[Row]] = defaultdict(list)
+        self._sums: Counter[str] = Counter()
+        self._bins: defaultdict[str, Counter[float]] = defaultdict(Counter)
+
+    def add(self, name: str, values: ArrayLike, quantiles: bool = False) -> None:
+        """Add values to a named total, and count them. Those that are not finite are left out."""
+        numbers = np.asarray(values, float).ravel()
+        numbers = numbers[abs(numbers) < 1e200]
+        self.counts[name] += len(numbers)
+        self._sums[name] += sum(map(int, np.ldexp(numbers, _FRACTION_BITS).tolist()))
+        if quantiles:
+            self._bins[name].update(float(f"{x:.{_QUANTILE_DIGITS}g}") for x in numbers.tolist())
+
+    def record(self, name: str, rows: Iterable[Row]) -> None:
+        """Keep rows of plain values. Each has a `frame`, which orders them."""
+        self.records[name] += ({key: plain(value) for key, value in row.items()} for row in rows)
+
+    def total(self, name: str) -> float:
+        return self._sums[name] / (1 << _FRACTION_BITS)
+
+    def mean(self, name: str) -> float:
+        """NaN if nothing was added."""
+        count = self.counts[name]
+        return self._sums[name] / (count << _FRACTION_BITS) if count else math.nan
+
+    def quantile(self, name: str, share: float) -> float:
+        """Of the values rounded to four significant digits."""
+        if not self._bins.get(name):
+            return math.nan
+        values, counts = np.array(sorted(self._bins[name].items())).T
+        rank = share * (counts.sum() - 1)
+        low, high = values[np.searchsorted(counts.cumsum(), [int(rank), math.ceil(rank)], "right")]
+        return float(low + (high - low) * (rank % 1))
+
+    def rows(self, name: str) -> list[Row]:
+        return sorted(self.records.get(name, []), key=lambda row: row["frame"])
+
+    def merge(self, other: "Tally") -> None:
+        self.counts.update(other.counts)
+        self._sums.update(other._sums)
+        for name, bins in other._bins.items():
+            self._bins[name].update(bins)
+        for name, rows in other.records.items():
+            self.records[name] += rows
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "counts": self.counts,
+            "sums": {name: hex(total) for name, total in self._sums.items()},
+            "bins": {name: list(bins.items()) for name, bins in self._bins.items()},
+            "records": self.records,
+        }
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Tally":
+        tally = cls()
+        tally.counts.update(saved["counts"])
+        tally._sums.update({name: int(total, 16) for name, total in saved["sums"].items()})
+        tally._bins.update({name: Counter(dict(bins)) for name, bins in saved["bins"].items()})
+        tally.records.update(saved["records"])
+        return tally
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON holds it: no NumPy types, and None for NaN and infinity."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    return str(value) if isinstance(value, str) else value

@@ -1,0 +1,63 @@
+"""Wording for messages, and users' text on its way in and out."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Iterable
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def decode(data: bytes) -> str:
+    """The text of a file, however an editor or a spreadsheet saved it, with plain newlines."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        # Legacy code pages agree on ASCII, which is all that carries meaning.
+        text = data.decode(encoding or "cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: object) -> str:
+    """The text with control characters spelt out, so that it cannot steer a terminal."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def brief(value: object, most: int = 60) -> str:
+    """A value as a message quotes it."""
+    text = {True: "true", False: "false"}[value] if isinstance(value, bool) else repr(value)
+    text = "empty" if value is None else text
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def listing(items: Iterable[object], joiner: str = "or", quote: bool = True) -> str:
+    """'a', 'b' or 'c'."""
+    words = [f"'{item}'" if quote else str(item) for item in items]
+    if len(words) > 30:
+        words = [*words[:29], f"{len(words) - 29} more"]
+    return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def suggestion(wrong: object, known: Iterable[str], otherwise: str = "Remove it.") -> str:
+    """The remedy for an unknown name: the nearest known one, else all of them."""
+    by_spelling = {re.sub(r"[\W_]", "", name).lower() or name: name for name in known}
+    spelling = re.sub(r"[\W_]", "", str(wrong)[:100]).lower()
+    near = difflib.get_close_matches(spelling, by_spelling, n=1, cutoff=0.7)
+    near = near or [name for name in by_spelling if len(spelling) > 2 and spelling in name]
+    if near:
+        return f"Did you mean {listing(by_spelling[name] for name in near[:3])}?"
+    return f"Use {listing(by_spelling.values())}." if by_spelling else otherwise
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,120 @@
+"""What travels on a wire: a batch of frames, and before the run, its sizes."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sizes:
+    """What is known of a wire before anything runs. Domains extend it."""
+
+    frame_bytes: int = 0  # the memory that the block needs for one frame
+    frames: int | None = None  # how many frames a source has, if it ends
+
+    def but(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Batch:
+    """The base of wire types: a dataclass whose every array field starts with an axis of frames.
+
+    A *ragged* field has a second varying axis, such as one entry per source. `counts` then says
+    how many entries of each frame are real; the rest are NaN.
+    """
+
+    port: ClassVar[str] = "output"
+    label: ClassVar[str] = "a batch"
+    ragged: ClassVar[Mapping[str, int]] = {}
+
+    failures: Mapping[int, str] = field(default_factory=dict)  # frame in the batch: reason
+    counts: NDArray[Any] | None = None
+
+    def __len__(self) -> int:
+        return len(next(iter(self.arrays().values())))
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """The fields that hold a value for each frame."""
+        values = ((each.name, getattr(self, each.name)) for each in fields(self)[2:])
+        return {name: value for name, value in values if isinstance(value, np.ndarray)}
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        """(frames,): which frames have no answer. `failures` says why."""
+        mask = np.zeros(len(self), bool)
+        mask[list(self.failures)] = True
+        return mask
+
+    def failing(self, frames: NDArray[Any], reason: str) -> Self:
+        """This batch, with the frames of a mask set to NaN and marked as failed."""
+        if not frames.any():
+            return self
+        arrays = {name: _inexact(value).copy() for name, value in self.arrays().items()}
+        for value in arrays.values():
+            value[frames] = np.nan
+        failures = dict.fromkeys(np.flatnonzero(frames).tolist(), reason) | dict(self.failures)
+        return self._with(failures=failures, **arrays)
+
+    def take(self, frames: NDArray[Any], count: int | None = None) -> Self:
+        """The frames at some indices; with `count`, only so many entries of the ragged fields."""
+        arrays = {name: value[frames] for name, value in self.arrays().items()}
+        counts = None if self.counts is None or count is not None else self.counts[frames]
+        if count is not None:
+            for name in arrays.keys() & self.ragged.keys():
+                arrays[name] = arrays[name].take(np.arange(count), axis=self.ragged[name])
+        kept = enumerate(frames.tolist()) if self.failures else ()
+        failures = {new: self.failures[old] for new, old in kept if old in self.failures}
+        return self._with(failures=failures, counts=counts, **arrays)
+
+    def concern(self) -> str | None:
+        """A warning that the user should see about these values, if there is one."""
+        return None
+
+    @classmethod
+    def blank(cls, sizes: Any) -> "Batch":
+        """A batch of no frames with the right shape. It stands in where every frame has failed."""
+        return Absent(nothing=np.empty(0))
+
+    def _with(self, **changes: Any) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Absent(Batch):
+    """Failed frames of a wire type that defines no `blank`."""
+
+    nothing: NDArray[Any]
+
+
+def assemble(
+    parts: Sequence[tuple[NDArray[Any], Batch]], frames: int, failures: Mapping[int, str]
+) -> Batch:
+    """One batch from parts at the given indices. Any other frame is NaN, with no entries."""
+    failures = dict(failures)
+    for indices, part in parts:
+        failures.update({int(indices[frame]): why for frame, why in part.failures.items()})
+    # A part in which everything failed is a stand-in, whose shape may be a guess.
+    parts = [(i, part) for i, part in parts if len(part.failures) < len(part)] or parts
+    first, counts = parts[0][1], np.zeros(frames, int)
+    arrays: dict[str, NDArray[Any]] = {}
+    for name in first.arrays():
+        pieces = [getattr(part, name) for _, part in parts]
+        shape = np.max([piece.shape[1:] for piece in pieces], axis=0).astype(int)
+        whole = arrays[name] = np.full((frames, *shape), np.nan, _inexact(pieces[0]).dtype)
+        for (indices, part), piece in zip(parts, pieces, strict=True):
+            whole[(indices, *map(slice, piece.shape[1:]))] = piece
+            if name in first.ragged:
+                width = piece.shape[first.ragged[name]]
+                counts[indices] = width if part.counts is None else part.counts
+    return first._with(failures=failures, counts=counts if first.ragged else None, **arrays)
+
+
+def _inexact(values: NDArray[Any]) -> NDArray[Any]:
+    return values if values.dtype.kind in "fc" else values.astype(float)
