@@ -9,6 +9,7 @@ from typing import Any, Literal
 import networkx as nx
 
 from flowaoa.block import Block, Input, Stream
+from flowaoa.collector import Collector
 from flowaoa.errors import GraphError, InputError
 from flowaoa.graph import document, sweep
 from flowaoa.graph.expansion import Library
@@ -18,14 +19,13 @@ from flowaoa.graph.reader import read_file, to_yaml
 from flowaoa.graph.validation import Validation
 from flowaoa.parameters import Text, locate_file
 from flowaoa.registry import Registry
-from flowaoa.collector import Collector
 from flowaoa.result import Result
 from flowaoa.runtime.checkpoint import Checkpoint
 from flowaoa.runtime.job import ENDLESS, Job
 from flowaoa.runtime.runner import Runner, first_frames
 from flowaoa.storage import write_whole
 from flowaoa.tally import Row
-from flowaoa.text import plural
+from flowaoa.text import plural, suggestion
 
 Overrides = Mapping[str, Any] | None
 
@@ -42,26 +42,35 @@ def load(
     """
     findings = Findings()
     if isinstance(graph, str | os.PathLike):
-        root, name = read_file(Path(graph), findings), Path(graph).stem
+        file = Path(graph).absolute()
+        root = read_file(Path(graph), findings)
     else:
-        root, name = from_data(graph, "graph", Path.cwd()), "graph"
+        root, file = from_data(graph, "graph", Path.cwd()), None
     root = document.checked(root, findings)
-    return Graph(_overridden(root, overrides), name, Library(Registry(blocks)), findings)
+    return Graph(_overridden(root, overrides), file, Library(Registry(blocks)), findings)
 
 
 class Graph:
     """A validated graph. It never changes, so threads can share it. Get one from `load`."""
 
-    def __init__(self, root: Node, name: str, library: Library, findings: Findings) -> None:
+    def __init__(self, root: Node, file: Path | None, library: Library, findings: Findings) -> None:
         validation = Validation(root, library, findings)
         self._root, self._library, self._pipelines = root, library, validation.pipelines
-        self.name = str(self._setting("name", name))
+        self.name = str(self._setting("name", file.stem if file else "graph"))
+        self._file = file
         self.warnings: list[str] = [*dict.fromkeys(library.registry.warnings), *validation.warnings]
 
     @property
     def points(self) -> list[dict[str, Any]]:
         """The values of the sweep keys at each sweep point."""
         return [dict(pipeline.point) for pipeline in self._pipelines]
+
+    def block(self, name: str) -> Block:
+        """A block with its parameters, as at the first sweep point."""
+        steps = self._pipelines[0].steps
+        if name not in steps:
+            raise InputError(f"the graph has no block '{name}'.", suggestion(name, steps))
+        return steps[name].block
 
     def to_networkx(self) -> "nx.MultiDiGraph[str]":
         """The first sweep point: a node per block, with its `type`, and an edge per wire."""
@@ -80,7 +89,9 @@ class Graph:
 
         write_whole(Path(path), to_yaml({"version": document.VERSION} | self._root.plain(rebased)))
 
-    def runner(self, *, outputs: Iterable[str] | None = None, overrides: Overrides = None) -> Runner:
+    def runner(
+        self, *, outputs: Iterable[str] | None = None, overrides: Overrides = None
+    ) -> Runner:
         """A runner for an application's samples. `outputs` may name any blocks' outputs."""
         graph = self._with(overrides)
         return Runner(graph._only_point(), graph._seed, outputs, graph.warnings)
@@ -116,22 +127,30 @@ class Graph:
         if workers != "auto" and not (isinstance(workers, int) and 1 <= workers <= 1024):
             raise InputError(f"workers cannot be {workers!r}.", "Give a number from 1, or 'auto'.")
         if resume and (out is None or overwrite):
-            raise InputError("there is nothing to resume.", "Give --resume the same --out, without --overwrite.")
+            raise InputError(
+                "there is nothing to resume.", "Give --resume the same --out, without --overwrite."
+            )
         graph = self._with(overrides, trials=trials, seed=seed)
         pipelines = [pipeline.only(pipeline.sinks) for pipeline in graph._pipelines]
         totals = [graph._frames_to_run(pipeline) for pipeline in pipelines]
-        job = Job(pipelines, totals, graph._seed, cancel.is_set if cancel else bool, progress=progress)
-        collector = Collector(job, on_row, on_warning, keep=out is not None or ENDLESS not in totals)
+        job = Job(
+            pipelines, totals, graph._seed, cancel.is_set if cancel else bool, progress=progress
+        )
+        collector = Collector(
+            job, on_row, on_warning, keep=out is not None or ENDLESS not in totals
+        )
         job.observe = collector.observe
         folder = None if out is None else graph._prepare(job, Path(out), resume, overwrite)
         for message in graph.warnings:
             collector.warn(message)
         if trials is not None and trials != totals[0]:
-            collector.warn(f"the recording sets the number of frames, {totals[0]:,}; trials is ignored.")
+            collector.warn(
+                f"the recording sets the number of frames, {totals[0]:,}; trials is ignored."
+            )
         for index, work in enumerate(job.points):
             collector.observe(index, work)
         job.run(workers, executor)
-        result = collector.finish(graph.name)
+        result = collector.finish(graph.name, str(graph._setting("description", "")))
         if folder:
             folder.write(result, graph.save)
         return result
@@ -159,7 +178,7 @@ class Graph:
             return self
         findings = Findings()
         root = document.checked(self._root.holding(self._root.entries | given), findings)
-        return Graph(_overridden(root, overrides), self.name, self._library, findings)
+        return Graph(_overridden(root, overrides), self._file, self._library, findings)
 
     def _only_point(self) -> Pipeline:
         if len(self._pipelines) > 1:
@@ -172,14 +191,18 @@ class Graph:
         blocks = self._root.entries["blocks"]
         if not pipeline.sinks:
             remedy = "Add an AngleSink or an RMSESink. An application uses graph.runner() instead."
-            raise GraphError.at(blocks.start, "the graph has no sink, so a run would show nothing.", remedy)
+            raise GraphError.at(
+                blocks.start, "the graph has no sink, so a run would show nothing.", remedy
+            )
         for name, step in pipeline.steps.items():
             if isinstance(step.block, Input):
                 cause = f"block '{name}' takes its samples from an application."
                 remedy = "Use graph.runner().process(...), or put a RecordingSource in its place."
                 raise GraphError.at((blocks.child(name) or blocks).start, cause, remedy)
         live = any(isinstance(step.block, Stream) for step in pipeline.steps.values())
-        return pipeline.frames or int(self._setting("trials", ENDLESS if live else document.DEFAULT_TRIALS))
+        return pipeline.frames or int(
+            self._setting("trials", ENDLESS if live else document.DEFAULT_TRIALS)
+        )
 
     def _prepare(self, job: Job, out: Path, resume: bool, overwrite: bool) -> Any:
         from flowaoa.report.folder import Folder
@@ -188,9 +211,15 @@ class Graph:
         files = [*self._library.subgraphs, *(file for step in steps for file in step.files)]
         if resume and any(isinstance(step.block, Stream) for step in steps):
             raise InputError("a live stream cannot be resumed.", "Choose another --out.")
-        folder = Folder(out, {name for p in job.pipelines for name in p.sinks}, files)
+        folder = Folder(
+            out,
+            {name for p in job.pipelines for name in p.sinks},
+            [*files, *filter(None, [self._file])],
+        )
         folder.claim(resume, overwrite)
-        job.checkpoint = Checkpoint(out, self._root.plain() | {"seed": self._seed, "version": 1}, files)
+        job.checkpoint = Checkpoint(
+            out, self._root.plain() | {"seed": self._seed, "version": 1}, files
+        )
         if resume and job.checkpoint.path.exists():
             job.resume(job.checkpoint.load())
         return folder
@@ -203,5 +232,7 @@ def _overridden(root: Node, overrides: Overrides) -> Node:
     nodes = {}
     for key, value in (overrides or {}).items():
         here = isinstance(value, str | os.PathLike) and not os.path.exists(graph_folder / value)  # noqa: PTH110
-        nodes[key] = from_data(value, f"the override of '{key}'", Path.cwd() if here else graph_folder)
+        nodes[key] = from_data(
+            value, f"the override of '{key}'", Path.cwd() if here else graph_folder
+        )
     return sweep.overridden(root, nodes)

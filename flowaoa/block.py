@@ -82,7 +82,8 @@ class Block(Parameters):
 class Sink(Block):
     """A block whose `process` returns a Tally. It sees every frame, failed ones too."""
 
-    shown: ClassVar[tuple[str, ...]] = ()  # the columns that fit a terminal; all if empty
+    shown: ClassVar[tuple[str, ...]] = ()  # the columns for a terminal; all if empty
+    essential: ClassVar[int] = 1000  # how many of them stay, however narrow it is
     per_frame: ClassVar[bool] = False  # whether rows are final as soon as their frame is done
 
     def rows(self, tally: Tally) -> list[Row]:

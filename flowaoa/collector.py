@@ -45,7 +45,7 @@ class Collector:
                 if not self.keep:
                     work.tallies[name].records.clear()
 
-    def finish(self, graph_name: str) -> Result:
+    def finish(self, graph_name: str, description: str) -> Result:
         job = self.job
         frames = sum(work.frames for work in job.points)
         for reason, count in sorted(sum((w.failures for w in job.points), Counter[str]()).items()):
@@ -53,9 +53,13 @@ class Collector:
         tables = {}
         for name, sink in {n: s for p in job.pipelines for n, s in p.sinks.items()}.items():
             pairs = zip(self._points, job.points, strict=True)
-            tables[name] = Table(name, sink, ((p, w.tallies[name]) for p, w in pairs if name in w.tallies))
+            tables[name] = Table(
+                name, sink, ((p, w.tallies[name]) for p, w in pairs if name in w.tallies)
+            )
             if self.on_row and not sink.per_frame:
                 for row in tables[name]:
                     self.on_row(name, row)
         warnings = list(self._warnings.values())
-        return Result(graph_name, tables, warnings, job.seed, frames, job.complete, job.pipelines)
+        return Result(
+            graph_name, description, tables, warnings, job.seed, frames, job.complete, job.pipelines
+        )

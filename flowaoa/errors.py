@@ -59,7 +59,9 @@ class GraphError(FlowaoaError):
     """A graph cannot run. `problems` holds every mistake found."""
 
     def __init__(self, problems: Iterable[Problem]) -> None:
-        self.problems = sorted(dict.fromkeys(problems), key=lambda p: (p.via or (p.place,))[-1].line)
+        self.problems = sorted(
+            dict.fromkeys(problems), key=lambda p: (p.via or (p.place,))[-1].line
+        )
         super().__init__(self.problems)
 
     @classmethod

@@ -24,7 +24,9 @@ def rows_at(point: dict[str, Any], sink: Sink, tally: Tally) -> list[Row]:
 class Table(list[Row]):
     """One sink's rows: a list of dicts, with None where there is no value."""
 
-    def __init__(self, name: str, sink: Sink, points: Iterable[tuple[dict[str, Any], Tally]]) -> None:
+    def __init__(
+        self, name: str, sink: Sink, points: Iterable[tuple[dict[str, Any], Tally]]
+    ) -> None:
         self.name, self.sink, self.points = name, sink, list(points)
         super().__init__(row for point, tally in self.points for row in rows_at(point, sink, tally))
 
@@ -37,6 +39,10 @@ class Table(list[Row]):
         """The columns that say which sweep point a row is from."""
         keys, columns = self.points[0][0] if self.points else {}, self.columns
         return [f"${key}" if f"${key}" in columns else key for key in keys]
+
+    def plots(self) -> list[tuple[str, "Figure"]]:
+        """The sink's figures, each with a suffix for its name."""
+        return list(self.sink.plots(self)) if self else []
 
     def to_pandas(self) -> Any:
         """The rows as a DataFrame."""
@@ -57,12 +63,13 @@ class Result:
     """`tables` by sink name. `complete` is False if the run was cancelled."""
 
     name: str
+    description: str
     tables: dict[str, Table]
     warnings: list[str]
     seed: int
     frames: int
     complete: bool
-    _pipelines: list[Pipeline]
+    pipelines: list[Pipeline]  # for the report; not part of the public interface
 
     def to_pandas(self, table: str | None = None) -> Any:
         """A table as a DataFrame. Its name may be left out if there is only one."""
@@ -76,8 +83,7 @@ class Result:
         return {
             f"{name}{suffix}": figure
             for name, table in self.tables.items()
-            if table
-            for suffix, figure in table.sink.plots(table)
+            for suffix, figure in table.plots()
         }
 
     def __repr__(self) -> str:

@@ -71,6 +71,11 @@ class Batch:
         failures = {new: self.failures[old] for new, old in kept if old in self.failures}
         return self._with(failures=failures, counts=counts, **arrays)
 
+    def single(self, frame: int) -> Self:
+        """One frame, without the padding that it has among the others."""
+        counts = None if frame in self.failures else self.counts
+        return self.take(np.array([frame]), int(counts[frame]) if counts is not None else None)
+
     def concern(self) -> str | None:
         """A warning that the user should see about these values, if there is one."""
         return None

@@ -15,9 +15,10 @@ class AngleSink(Sink):
     """A row for each source in each frame. A frame without one gets a row whose `note` says why."""
 
     shown: ClassVar[tuple[str, ...]] = (
-        *("frame", "time_s", "source", "azimuth_deg", "elevation_deg", "cone_h_deg", "cone_v_deg"),
-        *("u", "v", "fit", "power_db", "std_azimuth_deg", "std_elevation_deg", "note"),
+        *("frame", "time_s", "source", "azimuth_deg", "elevation_deg", "fit", "power_db", "note"),
+        *("u", "v", "cone_h_deg", "cone_v_deg", "std_azimuth_deg", "std_elevation_deg"),
     )
+    essential: ClassVar[int] = 8
     per_frame: ClassVar[bool] = True
 
     def process(self, context: Context, directions: Directions) -> Tally:

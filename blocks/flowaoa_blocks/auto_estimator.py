@@ -30,7 +30,9 @@ class AutoEstimator(Block):
         grid = covariance.array.grid
         if self.sources == "auto":
             signal = covariance.signal()
-            found = count_and_locate(grid, signal, signal_rank(covariance, signal.values, self.criterion))
+            found = count_and_locate(
+                grid, signal, signal_rank(covariance, signal.values, self.criterion)
+            )
         else:
             found = locate(grid, covariance.signal(self.sources), self.sources)
         return Directions.from_sources(covariance.array, found)

@@ -28,8 +28,12 @@ class CovarianceEstimator(Block):
         if self.forward_backward:
             mirrored = grid.present is None or (grid.present == grid.present[::-1]).all()
             if not (mirrored and all(axis.symmetric for axis in grid.axes)):
-                cause = "forward-backward averaging needs an array that is symmetric about its centre."
-                raise InputError(cause, "Remove it. AutoEstimator needs no such averaging.", "forward_backward")
+                cause = (
+                    "forward-backward averaging needs an array that is symmetric about its centre."
+                )
+                raise InputError(
+                    cause, "Remove it. AutoEstimator needs no such averaging.", "forward_backward"
+                )
         copies = 1 + self.forward_backward
         if self.subarray:
             snapshots.require_full_grid("smoothing")
@@ -39,12 +43,16 @@ class CovarianceEstimator(Block):
                     cause = f"the subarray {list(self.subarray)} does not suit the {array}."
                     raise InputError(cause, f"Use from {low} to {list(grid.shape)}.", "subarray")
                 if side < whole:
-                    snapshots.require_uniform(axis, "smoothing", "AutoEstimator, which needs none", "subarray")
+                    snapshots.require_uniform(
+                        axis, "smoothing", "AutoEstimator, which needs none", "subarray"
+                    )
                 copies *= whole - side + 1
             array = array.subarray(*self.subarray)
         formed = self.subarray or self.forgetting
         rank = array.grid.size if self.forgetting else length and length * copies
-        values = 3 * grid.size**2 * bool(formed) + 2 * grid.size * (length or 0) * self.forward_backward
+        values = (
+            3 * grid.size**2 * bool(formed) + 2 * grid.size * (length or 0) * self.forward_backward
+        )
         return snapshots.but(array=array, rank=rank).needing(values)
 
     def process(self, context: Context, snapshots: Snapshots) -> Covariance:
@@ -54,7 +62,10 @@ class CovarianceEstimator(Block):
             return Covariance(array=array, averaged=averaged, snapshots=data)
         matrix = sample_covariance(data)
         if self.subarray:
-            matrix, array = smooth(matrix, array.shape, self.subarray), array.subarray(*self.subarray)
+            matrix, array = (
+                smooth(matrix, array.shape, self.subarray),
+                array.subarray(*self.subarray),
+            )
         if self.forgetting:
             past = context.state.get("past", (np.zeros_like(matrix[0]), (0.0, 0.0)))
             matrix, total, weights = forget(matrix, self.forgetting, *past)

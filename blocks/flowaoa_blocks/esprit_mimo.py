@@ -15,7 +15,9 @@ class EspritMimo(Block):
         subspace.require_full_grid("ESPRIT-MIMO")
         subspace.require_two_axes("ESPRIT-MIMO")
         for axis in (0, 1):
-            subspace.require_uniform(axis, "ESPRIT-MIMO", "Music2D, RdMusic, DeMusic or AutoEstimator")
+            subspace.require_uniform(
+                axis, "ESPRIT-MIMO", "Music2D, RdMusic, DeMusic or AutoEstimator"
+            )
         subspace.require_at_most(_most(subspace.array), "ESPRIT-MIMO")
         return subspace.needing(4 * subspace.sensors * (subspace.sources or 8))
 

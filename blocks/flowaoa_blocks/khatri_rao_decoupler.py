@@ -20,7 +20,9 @@ class KhatriRaoDecoupler(Block):
     def plan(self, subspace: Layout) -> dict[str, Layout]:
         subspace.require_full_grid("decoupling")
         subspace.require_at_most(_most(subspace.array), "decoupling")
-        layout = subspace.needing(2 * subspace.sensors * (subspace.sources or 8) + 2 * max(subspace.array.shape) ** 2)
+        layout = subspace.needing(
+            2 * subspace.sensors * (subspace.sources or 8) + 2 * max(subspace.array.shape) ** 2
+        )
         return {"horizontal": layout.but(axis=0), "vertical": layout.but(axis=1)}
 
     def process(self, context: Context, subspace: Subspace) -> Axes:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from flowaoa import Block, Context, InputError
 from flowaoa.dsp.frontend import dead_channels, reference_gains
@@ -25,11 +25,17 @@ from flowaoa.text import listing
 
 _CLEAN_REFERENCE = 0.5
 
+Paths = Annotated[
+    Annotated[FilePath, Tag("one")]
+    | Annotated[list[FilePath], Field(min_length=1), Tag("several")],
+    Discriminator(lambda value: "several" if isinstance(value, list) else "one"),
+]
+
 
 class Calibration(Parameters):
     """Each channel's gain and phase: from a reference recording, or from a saved file."""
 
-    reference: FilePath | None = None
+    reference: Paths | None = None
     """A recording of one source at a known direction, read like the capture itself."""
     direction: Direction | None = None
     """The direction of that source."""
@@ -73,11 +79,33 @@ class Measured(Block):
     @cached_property
     def prepared(self) -> tuple[FrontEnd, Context]:
         """The front end, and the warnings and files of its calibration."""
-        notes = Context()
-        return self._calibrated(self.bare_front_end(), notes), notes
+        front, notes = self.bare_front_end(), Context()
+        try:
+            return (
+                _with_gains(front, self.gains(notes), notes) if self.calibration else front
+            ), notes
+        except InputError as error:
+            raise InputError(error.cause, error.remedy, "calibration") from None
+
+    def gains(self, notes: Context) -> Gains:
+        """The calibration's gains, read or measured."""
+        front, given = self.bare_front_end(), self.calibration
+        if given and given.reference and given.direction:
+            frames = self.open_frames(given.reference, front)
+            notes.files += frames.recording.files
+            return measure_gains(frames, front, given.direction, notes)
+        if given and given.gains:
+            notes.files.append(given.gains)
+            return Gains.load(given.gains)
+        raise InputError("there is no calibration.", "Give one.")
 
     def uncalibrated(
-        self, array: ArraySpec, channels: Channels, rate: float | None, carrier: float | None, real: bool | None
+        self,
+        array: ArraySpec,
+        channels: Channels,
+        rate: float | None,
+        carrier: float | None,
+        real: bool | None,
     ) -> FrontEnd:
         """`real` says whether the samples are, or is None if that is not known yet."""
         band, frequency, relative_width = None, array.carrier_hz or carrier, 0.0
@@ -89,29 +117,17 @@ class Measured(Block):
         sensors = channel_map(channels, built.shape)
         grid = replace(built.grid, present=sensors >= 0 if sensors.min() < 0 else None)
         built = replace(built, grid=grid, measured=True)
-        return FrontEnd(built, sensors, self.conjugate, self.remove_mean, band, frequency, relative_width)
+        return FrontEnd(
+            built, sensors, self.conjugate, self.remove_mean, band, frequency, relative_width
+        )
 
-    def _calibrated(self, front: FrontEnd, context: Context) -> FrontEnd:
-        calibration = self.calibration
-        try:
-            if calibration and calibration.gains:
-                context.files.append(calibration.gains)
-                gains = Gains.load(calibration.gains)
-            elif calibration and calibration.reference and calibration.direction:
-                frames = self.open_frames(calibration.reference, front)
-                context.files += frames.recording.files
-                gains = measure_gains(frames, front, calibration.direction, context)
-            else:
-                return front
-            return _with_gains(front, gains, context)
-        except InputError as error:
-            raise InputError(error.cause, error.remedy, "calibration") from None
-
-    def open_frames(self, path: Path, front: FrontEnd) -> Frames:
+    def open_frames(self, path: Path | list[Path], front: FrontEnd) -> Frames:
         """Another recording from the same receiver."""
         recording = open_recording(path, Request(front.width))
-        frames = Frames(recording, find_axes(recording, None, [front.width], is_explicit(self.channels)), False)
-        check_width(frames.channels, front, is_explicit(self.channels), path.name)
+        frames = Frames(
+            recording, find_axes(recording, None, [front.width], is_explicit(self.channels)), False
+        )
+        check_width(frames.channels, front, is_explicit(self.channels), recording.files[0].name)
         return frames
 
     def layout(self, samples: int | None, context: Context) -> Layout:
@@ -120,9 +136,13 @@ class Measured(Block):
         for concern in (*front.array.concerns(), *notes.warnings):
             context.warn(concern)
         layout = Layout(
-            array=front.array, snapshots=samples and front.snapshots_in(samples), physical=front.array.planar
+            array=front.array,
+            snapshots=samples and front.snapshots_in(samples),
+            physical=front.array.planar,
         )
-        return layout.needing((2 if self.band else 1) * max(front.width, front.array.grid.size) * (samples or 0))
+        return layout.needing(
+            (2 if self.band else 1) * max(front.width, front.array.grid.size) * (samples or 0)
+        )
 
 
 def check_width(found: int, front: FrontEnd, explicit: bool, name: str) -> None:
@@ -131,7 +151,9 @@ def check_width(found: int, front: FrontEnd, explicit: bool, name: str) -> None:
         remedy = "Check the array, or list the channels to use in 'channels'; they count from 0."
         if found == 2 * front.width:
             remedy += " If they are I and Q by turns, set iq_pairs: true."
-        raise InputError(f"{name} has {found} channels, but {front.width} are needed.", remedy, "path")
+        raise InputError(
+            f"{name} has {found} channels, but {front.width} are needed.", remedy, "path"
+        )
 
 
 def measure_gains(frames: Frames, front: FrontEnd, direction: Direction, context: Context) -> Gains:
@@ -141,16 +163,24 @@ def measure_gains(frames: Frames, front: FrontEnd, direction: Direction, context
     found = front(frames.read(0, count), lambda message: None)
     name, used = frames.recording.files[0].name, front.channels >= 0
     if found.failed.all():
-        raise InputError(f"the reference {name} is unusable: {found.failures[0]}.", "Record it again.")
+        raise InputError(
+            f"the reference {name} is unusable: {found.failures[0]}.", "Record it again."
+        )
     steering = front.array.steering(direction.cosines(front.array, "calibration")[None])[:, 0]
-    gains, share = reference_gains(np.concatenate(found.data[~found.failed], axis=1)[used], steering[used])
+    gains, share = reference_gains(
+        np.concatenate(found.data[~found.failed], axis=1)[used], steering[used]
+    )
     if len(dead := dead_channels(squared(gains)[None])):
         cause = f"channel {listing(front.channels[used][dead], 'and', quote=False)} is dead in the reference {name}."
         raise InputError(cause, "Record it again, or put -1 in its place in 'channels'.")
     if share < _CLEAN_REFERENCE:
-        context.warn(f"one source explains only {share:.0%} of the reference {name}, so the calibration may be poor.")
+        context.warn(
+            f"one source explains only {share:.0%} of the reference {name}, so the calibration may be poor."
+        )
     gains = gains.conj() if front.conjugate else gains
-    return Gains(dict(zip(front.channels[used].tolist(), gains.tolist(), strict=True)), front.frequency_hz)
+    return Gains(
+        dict(zip(front.channels[used].tolist(), gains.tolist(), strict=True)), front.frequency_hz
+    )
 
 
 def _with_gains(front: FrontEnd, gains: Gains, context: Context) -> FrontEnd:
@@ -158,7 +188,11 @@ def _with_gains(front: FrontEnd, gains: Gains, context: Context) -> FrontEnd:
     if missing := sorted(set(front.channels.tolist()) - known.keys()):
         cause = f"the calibration has no gain for channel {listing(missing, quote=False)}."
         raise InputError(cause, "Calibrate again with these channels.")
-    if gains.frequency_hz and front.frequency_hz and abs(gains.frequency_hz / front.frequency_hz - 1) > 0.02:
+    if (
+        gains.frequency_hz
+        and front.frequency_hz
+        and abs(gains.frequency_hz / front.frequency_hz - 1) > 0.02
+    ):
         context.warn(
             f"the calibration is for {gains.frequency_hz:g} Hz, but the signal is at "
             f"{front.frequency_hz:g} Hz. Calibrate again at this frequency."
@@ -173,12 +207,20 @@ def _placed_band(
     if rate is None:
         raise InputError("a band needs the sample rate.", "Add sample_rate, in Hz.", "band")
     low, high = band
-    if carrier and low <= carrier + rate / 2 and carrier - rate / 2 <= low and high > rate / 2 and not real:
+    if (
+        carrier
+        and low <= carrier + rate / 2
+        and carrier - rate / 2 <= low
+        and high > rate / 2
+        and not real
+    ):
         low, high = low - carrier, high - carrier  # given on the air, not in the baseband
     lowest = 0 if real else -rate / 2
     if not (lowest <= low < high <= rate / 2) or (real and low == 0):
         cause = f"the band {band[0]:g} to {band[1]:g} Hz is not within what was sampled."
-        raise InputError(cause, f"Give [low, high] above {lowest:g} and up to {rate / 2:g} Hz.", "band")
+        raise InputError(
+            cause, f"Give [low, high] above {lowest:g} and up to {rate / 2:g} Hz.", "band"
+        )
     centre = (low + high) / 2
     if carrier is None:
         return low, high, centre if centre > 0 and real is not False else None

@@ -13,13 +13,17 @@ from flowaoa.dsp.roots import root_music
 from flowaoa.model import AxisSubspace, Frequencies, Layout
 from flowaoa_blocks.shared import Searching
 
-_ANY_SPACING = "music, music_opt, gold_music or irregular_root_music, as in DeMusic; or AutoEstimator"
+_ANY_SPACING = (
+    "music, music_opt, gold_music or irregular_root_music, as in DeMusic; or AutoEstimator"
+)
 
 
 class OneDEstimator(Searching):
     """The direction cosines along one axis, by a classical 1-D method."""
 
-    method: Literal["esprit", "root_music", "music", "music_opt", "gold_music", "irregular_root_music"] = "esprit"
+    method: Literal[
+        "esprit", "root_music", "music", "music_opt", "gold_music", "irregular_root_music"
+    ] = "esprit"
     """esprit and root_music need a uniform axis; the others take any."""
     total_least_squares: bool = False
     """For esprit: solve the shift equation by total instead of ordinary least squares."""
@@ -41,7 +45,9 @@ class OneDEstimator(Searching):
 
     def process(self, subspace: AxisSubspace) -> Frequencies:
         if len(subspace.line) == 1:  # the blind axis of a line array
-            return Frequencies(array=subspace.array, axis=subspace.axis, values=np.zeros((len(subspace), 1)))
+            return Frequencies(
+                array=subspace.array, axis=subspace.axis, values=np.zeros((len(subspace), 1))
+            )
         values = self._estimate(subspace.line, subspace.basis)
         found = Frequencies(array=subspace.array, axis=subspace.axis, values=values)
         return found.failing(np.isnan(values).any(1), "the spectrum has fewer peaks than sources")

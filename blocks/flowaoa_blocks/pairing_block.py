@@ -16,19 +16,27 @@ class PairingBlock(Block):
 
     def plan(self, horizontal: Layout, subspace: Layout, vertical: Layout | None = None) -> Layout:
         if vertical is None and subspace.array.shape[1] > 1:
-            raise InputError("the input 'vertical' is missing.", "Only a line array can do without.", "inputs")
+            raise InputError(
+                "the input 'vertical' is missing.", "Only a line array can do without.", "inputs"
+            )
         for axis, given in enumerate([horizontal, vertical]):
             if given and given.axis != axis:
                 cause = f"port '{AXES[axis]}' gets the {AXES[1 - axis]} axis's frequencies."
-                raise InputError(cause, f"Feed it from the decoupler's '{AXES[axis]}' port.", "inputs")
+                raise InputError(
+                    cause, f"Feed it from the decoupler's '{AXES[axis]}' port.", "inputs"
+                )
             if given:
                 require_same_scene(given, subspace)
         count = subspace.sources or 8
         return subspace.needing(count**2 * (count + max(subspace.array.shape)))
 
-    def process(self, horizontal: Frequencies, subspace: Subspace, vertical: Frequencies | None = None) -> Directions:
+    def process(
+        self, horizontal: Frequencies, subspace: Subspace, vertical: Frequencies | None = None
+    ) -> Directions:
         array, up = subspace.array, vertical.values if vertical else np.zeros((len(subspace), 1))
         if 1 in array.shape:
             pairs = np.stack(np.broadcast_arrays(horizontal.values, up), axis=-1)
             return directions_at(array, pairs, subspace.basis)
-        return Directions.from_frequencies(array, *pair(array.grid, subspace.basis, horizontal.values, up))
+        return Directions.from_frequencies(
+            array, *pair(array.grid, subspace.basis, horizontal.values, up)
+        )

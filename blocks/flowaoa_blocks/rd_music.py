@@ -25,12 +25,18 @@ class RdMusic(Block):
             return subspace.needing(8 * (count * side) ** 2 + 4 * count**3 * side)
         lags = 2 * side if subspace.array.grid.horizontal.spacing else side**2
         # The table of lags is shared by the frames of a batch.
-        return subspace.needing(180 / self.step_deg * (count**2 + lags / 8) + 2 * (count * side) ** 2)
+        return subspace.needing(
+            180 / self.step_deg * (count**2 + lags / 8) + 2 * (count * side) ** 2
+        )
 
     def process(self, subspace: Subspace) -> Directions:
         grid, basis = subspace.array.grid, subspace.basis
         fail_if_over(subspace.sources, _most(subspace.array))
-        found = root_rd_music(grid, basis) if self.method == "root" else rd_music(grid, basis, self.step_deg)
+        found = (
+            root_rd_music(grid, basis)
+            if self.method == "root"
+            else rd_music(grid, basis, self.step_deg)
+        )
         return directions_at(subspace.array, found, basis)
 
 

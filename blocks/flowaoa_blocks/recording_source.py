@@ -1,8 +1,6 @@
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, NamedTuple
-
-from pydantic import Discriminator, Field, Tag
+from typing import NamedTuple
 
 from flowaoa import Context, InputError
 from flowaoa.io.formats import open_recording
@@ -14,9 +12,9 @@ from flowaoa.io.samples import AxisName, Recording, Request, as_numbers, reading
 from flowaoa.model import Layout, Snapshots
 from flowaoa.model.arrays import ArraySpec
 from flowaoa.model.channels import Channels, channel_map, is_explicit
-from flowaoa.parameters import Count, FilePath
+from flowaoa.parameters import Count
 from flowaoa.text import plural
-from flowaoa_blocks.measured import Measured, check_width
+from flowaoa_blocks.measured import Measured, Paths, check_width
 
 
 class Opened(NamedTuple):
@@ -30,10 +28,7 @@ class RecordingSource(Measured):
     Without `snapshots`, a short recording is one frame and a long one has frames of 4096.
     """
 
-    path: Annotated[
-        Annotated[FilePath, Tag("one")] | Annotated[list[FilePath], Field(min_length=1), Tag("several")],
-        Discriminator(lambda value: "several" if isinstance(value, list) else "one"),
-    ]
+    path: Paths
     """The file; or a file for each channel, as a list or a pattern with *."""
     array: ArraySpec | None = None
     """The array. It may be left out where SigMF metadata gives the geometry."""
@@ -57,12 +52,16 @@ class RecordingSource(Measured):
         for message in frames.recording.warnings:
             context.warn(message)
         if frames.left_over:
-            context.warn(f"{plural(frames.left_over, 'sample')} left over after the last whole frame will not be used.")
+            context.warn(
+                f"{plural(frames.left_over, 'sample')} left over after the last whole frame will not be used."
+            )
         rate = self.sample_rate or frames.recording.sample_rate
         seconds = frames.hop / rate if rate and frames.side("frames") == 1 else None
         layout = self.layout(frames.length, context)
         stored = 16 * frames.side("channels") * frames.length
-        return layout.but(frames=len(frames), frame_seconds=seconds, frame_bytes=layout.frame_bytes + stored)
+        return layout.but(
+            frames=len(frames), frame_seconds=seconds, frame_bytes=layout.frame_bytes + stored
+        )
 
     def process(self, context: Context) -> Snapshots:
         frames, front = self.opened.frames, self.prepared[0]
@@ -78,7 +77,9 @@ class RecordingSource(Measured):
         array, channels = self.array, self.channels
         width = _width(array, channels) if array else None
         recording = open_recording(self.path, self._request(width))
-        if array is None or (recording.positions is not None and "channels" not in self.model_fields_set):
+        if array is None or (
+            recording.positions is not None and "channels" not in self.model_fields_set
+        ):
             array, channels = self._from_metadata(recording)
         rate = self.sample_rate or recording.sample_rate
         frames = self._frames(recording, _width(array, channels))
@@ -93,9 +94,13 @@ class RecordingSource(Measured):
     def bare_front_end(self) -> FrontEnd:
         return self.opened.front
 
-    def open_frames(self, path: Path, front: FrontEnd) -> Frames:
-        frames = self._frames(open_recording(path, self._request(front.width)), front.width, reference=True)
-        check_width(frames.channels, front, is_explicit(self.channels), path.name)
+    def open_frames(self, path: Path | list[Path], front: FrontEnd) -> Frames:
+        frames = self._frames(
+            open_recording(path, self._request(front.width)), front.width, reference=True
+        )
+        check_width(
+            frames.channels, front, is_explicit(self.channels), frames.recording.files[0].name
+        )
         return frames
 
     def _request(self, width: int | None) -> Request:
@@ -104,12 +109,20 @@ class RecordingSource(Measured):
     def _frames(self, recording: Recording, width: int, reference: bool = False) -> Frames:
         real = _is_real(recording)
         may_pair = real and self.iq_pairs is None and recording.pairs_likely and not self.band
-        widths = [2 * width] if self.iq_pairs else [2 * width, width] if may_pair else [width, 2 * width][: 1 + real]
+        widths = (
+            [2 * width]
+            if self.iq_pairs
+            else [2 * width, width]
+            if may_pair
+            else [width, 2 * width][: 1 + real]
+        )
         # A reference need not have the capture's axis of frames.
         given = self.axes
         if reference and given and len(given) != len(recording.samples.shape):
             given = None
-        frames = Frames(recording, find_axes(recording, given, widths, is_explicit(self.channels)), False)
+        frames = Frames(
+            recording, find_axes(recording, given, widths, is_explicit(self.channels)), False
+        )
         frames.iq_pairs = bool(self.iq_pairs) or (may_pair and frames.channels == 2 * width)
         if frames.iq_pairs and (not real or frames.side("channels") % 2):
             cause = "I and Q pairs need an even number of real channels."
@@ -123,7 +136,9 @@ class RecordingSource(Measured):
         if self.array is None:
             if positions is None or not usable or "channels" in self.model_fields_set:
                 cause = f"'array' is not given, and {recording.files[0].name} has no geometry that goes with these channels."
-                raise InputError(cause, "Describe it, as in {type: ura, shape: [4, 4], spacing: 0.5}.")
+                raise InputError(
+                    cause, "Describe it, as in {type: ura, shape: [4, 4], spacing: 0.5}."
+                )
             return recognise(positions)
         try:
             stated, order = recognise(positions) if positions is not None and usable else (None, [])
@@ -131,7 +146,9 @@ class RecordingSource(Measured):
             stated = None
         if stated and stated.sides == self.array.sides:
             return self.array, order
-        recording.warnings.append("the geometry in the metadata is not that of 'array', which is used. Check it and 'channels'.")
+        recording.warnings.append(
+            "the geometry in the metadata is not that of 'array', which is used. Check it and 'channels'."
+        )
         return self.array, self.channels
 
 

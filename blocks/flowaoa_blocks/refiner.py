@@ -12,9 +12,10 @@ class Refiner(Block):
     """
 
     def plan(self, directions: Layout, covariance: Layout) -> Layout:
-        if directions.array.skew_deg != covariance.array.skew_deg or (
-            directions.array.grid.observed != covariance.array.grid.observed
-        ).any():
+        if (
+            directions.array.skew_deg != covariance.array.skew_deg
+            or (directions.array.grid.observed != covariance.array.grid.observed).any()
+        ):
             cause = f"the directions are for a {directions.array}, the covariance for a {covariance.array}."
             raise InputError(cause, "Feed both from the same source.", "inputs")
         count = directions.sources
@@ -26,4 +27,6 @@ class Refiner(Block):
         array, start = covariance.array, covariance.array.frequencies_of(directions.uv)
         if not start.shape[1]:
             return directions
-        return Directions.from_sources(array, refine(array.grid, covariance.signal(start.shape[1]), start))
+        return Directions.from_sources(
+            array, refine(array.grid, covariance.signal(start.shape[1]), start)
+        )

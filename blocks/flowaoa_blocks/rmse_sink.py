@@ -27,6 +27,7 @@ class RMSESink(Sink):
         *("estimator", "trials", "failures", "outliers", "zeta_deg", "rmse_deg", "crb_deg"),
         *("time_ms", "missed", "spurious", "median_deg", "p90_deg", "zeta_std_deg"),
     )
+    essential: ClassVar[int] = 7
 
     error: Literal["cone", "azel", "great_circle"] = "cone"
     """The angles in which errors and the bound are measured."""
@@ -39,7 +40,9 @@ class RMSESink(Sink):
 
     def plan(self, truth: Layout, estimates: Mapping[str, Layout]) -> Layout:
         if self.error != "cone" and not _has_azimuth(truth):
-            cause = f"'{self.error}' needs directions in space, but this scene has only cone angles."
+            cause = (
+                f"'{self.error}' needs directions in space, but this scene has only cone angles."
+            )
             raise InputError(cause, "Use error: cone.", "error")
         return truth.needing(0)
 
@@ -54,15 +57,25 @@ class RMSESink(Sink):
         for order, (name, found) in enumerate(estimates.items()):
             tally.counts[f"estimator {order:04} {name}"] = 1
             self._score(tally, name, truth, found, bound, context.sizes["truth"])
-            tally.add(f"time {name}", np.full(frames, 1e3 * context.seconds[name] / frames), quantiles=True)
+            tally.add(
+                f"time {name}",
+                np.full(frames, 1e3 * context.seconds[name] / frames),
+                quantiles=True,
+            )
         return tally
 
-    def _score(self, tally: Tally, name: str, truth: Truth, found: Directions, bound: Real, layout: Layout) -> None:
+    def _score(
+        self, tally: Tally, name: str, truth: Truth, found: Directions, bound: Real, layout: Layout
+    ) -> None:
         uv = found.uv
         if self.strongest:
             uv = np.where(np.arange(uv.shape[1])[:, None] < truth.count[:, None, None], uv, np.nan)
         true_cone, in_cone = truth.cone_deg, self.error == "cone"
-        matched = angles.uv_of_cone(match(true_cone, angles.cone_of(uv))) if in_cone else match(truth.uv, uv)
+        matched = (
+            angles.uv_of_cone(match(true_cone, angles.cone_of(uv)))
+            if in_cone
+            else match(truth.uv, uv)
+        )
         paired = ~np.isnan(matched - truth.uv).all(-1)
         if self.error == "great_circle":
             squares = angles.great_circle(matched, truth.uv) ** 2
@@ -71,7 +84,10 @@ class RMSESink(Sink):
             squares = np.nansum((convert(matched) - convert(truth.uv)) ** 2, axis=-1)
         pairs, failed = paired.sum(1), found.failed | truth.failed
         mean_square = np.where(paired, squares, 0).sum(1) / np.where(pairs, pairs, np.nan)
-        missed, spurious = (truth.count - pairs)[~failed], np.maximum(found.count - truth.count, 0)[~failed]
+        missed, spurious = (
+            (truth.count - pairs)[~failed],
+            np.maximum(found.count - truth.count, 0)[~failed],
+        )
         outlier = ~failed & ((mean_square > _OUTLIER_FACTOR**2 * bound) | (pairs < truth.count))
         inlier = ~outlier & np.isfinite(mean_square + bound)
 
@@ -83,11 +99,15 @@ class RMSESink(Sink):
         tally.add(f"inlier square {name}", mean_square[inlier])
         tally.add(f"inlier bound {name}", bound[inlier])
         if layout.physical:
-            arcs = angles.great_circle(matched, truth.uv) if _has_azimuth(layout) else np.sqrt(squares)
+            arcs = (
+                angles.great_circle(matched, truth.uv) if _has_azimuth(layout) else np.sqrt(squares)
+            )
             tally.add(f"arc {name}", arcs[paired], quantiles=True)
 
     def rows(self, tally: Tally) -> list[Row]:
-        names = [key.split(" ", 2)[2] for key in sorted(tally.counts) if key.startswith("estimator ")]
+        names = [
+            key.split(" ", 2)[2] for key in sorted(tally.counts) if key.startswith("estimator ")
+        ]
         return [_row(tally, name) for name in names]
 
     def plots(self, table: Table) -> Iterator[tuple[str, "Figure"]]:
@@ -121,5 +141,8 @@ def _row(tally: Tally, name: str) -> Row:
         "median_deg": tally.quantile(f"arc {name}", 0.5),
         "p90_deg": tally.quantile(f"arc {name}", 0.9),
         **{key: tally.counts[f"{key} {name}"] for key in ("missed", "spurious", "count_correct")},
-        **{f"time_p{share}_ms": tally.quantile(f"time {name}", share / 100) for share in (10, 50, 90)},
+        **{
+            f"time_p{share}_ms": tally.quantile(f"time {name}", share / 100)
+            for share in (10, 50, 90)
+        },
     }

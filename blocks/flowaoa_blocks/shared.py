@@ -37,7 +37,9 @@ class Searching(Block):
 def directions_at(array: Array, frequencies: Real, signal_basis: Complex) -> Directions:
     """Directions, each with its fit to the signal subspace."""
     with np.errstate(invalid="ignore"):  # a missing source is NaN, and so is its fit
-        return Directions.from_frequencies(array, frequencies, fit(array.grid, signal_basis, frequencies))
+        return Directions.from_frequencies(
+            array, frequencies, fit(array.grid, signal_basis, frequencies)
+        )
 
 
 def decomposition_values(covariance: Layout, sources: int | None) -> int:

@@ -34,7 +34,9 @@ class SnapshotInput(Measured, Input):
     def whole_frames(self, data: Any) -> NDArray[Any]:
         samples = self._checked(data, (2, 3))
         if not samples.size:
-            raise InputError(f"the samples, of shape {samples.shape}, are empty.", "Pass at least one snapshot.")
+            raise InputError(
+                f"the samples, of shape {samples.shape}, are empty.", "Pass at least one snapshot."
+            )
         return samples if samples.ndim == 3 else samples[None]
 
     def completed_frames(self, chunk: Any, context: Context) -> NDArray[Any]:
@@ -59,7 +61,9 @@ class SnapshotInput(Measured, Input):
         except (TypeError, ValueError):
             samples = np.asarray(None)
         if samples.dtype.kind not in "iufc":
-            raise InputError("the samples are not an array of numbers.", "Pass a complex NumPy array.")
+            raise InputError(
+                "the samples are not an array of numbers.", "Pass a complex NumPy array."
+            )
         width, shape = self.width, samples.shape
         if samples.ndim in dimensions and (
             shape[-2] == width or (shape[-2] > width != shape[-1] and is_explicit(self.channels))
@@ -68,5 +72,9 @@ class SnapshotInput(Measured, Input):
         wanted = f"({width}, snapshots)" + f" or (frames, {width}, snapshots)" * (3 in dimensions)
         remedy = "Check the array and its 'channels'."
         if shape[-1:] == (width,):
-            remedy = "Swap the last two axes, as with samples.T." if shape[1:] else "Use samples[:, None]."
+            remedy = (
+                "Swap the last two axes, as with samples.T."
+                if shape[1:]
+                else "Use samples[:, None]."
+            )
         raise InputError(f"the samples have the shape {shape}, but {wanted} is needed.", remedy)

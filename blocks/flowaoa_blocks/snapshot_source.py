@@ -43,7 +43,9 @@ class RandomSources(Parameters):
 
 
 def _form(value: Any) -> str:
-    drawn = isinstance(value, RandomSources) or (isinstance(value, dict) and not value.keys() & Direction.model_fields.keys())
+    drawn = isinstance(value, RandomSources) or (
+        isinstance(value, dict) and not value.keys() & Direction.model_fields.keys()
+    )
     return "drawn" if drawn else "listed"
 
 
@@ -62,7 +64,8 @@ class SnapshotSource(Block):
     array: ArraySpec
     """The array, such as {type: ura, shape: [4, 4], spacing: 0.5}."""
     sources: Annotated[
-        Annotated[list[Source], Tag("listed"), Field(max_length=limits.SOURCES)] | Annotated[RandomSources, Tag("drawn")],
+        Annotated[list[Source], Tag("listed"), Field(max_length=limits.SOURCES)]
+        | Annotated[RandomSources, Tag("drawn")],
         Discriminator(_form),
     ]
     """A list such as [{azel: [20, 10]}], or {random: 3}. An empty list is noise alone."""
@@ -89,7 +92,9 @@ class SnapshotSource(Block):
         else:
             physical &= bool(is_physical(self._fixed).all())
         if not count and not self._noise_power:
-            raise InputError("there are no sources and no noise.", "Give a finite snr_db.", "snr_db")
+            raise InputError(
+                "there are no sources and no noise.", "Give a finite snr_db.", "snr_db"
+            )
         layout = Layout(array=array, snapshots=self.snapshots, sources=count, physical=physical)
         return layout.needing(array.grid.size * (self.snapshots + 3 * count) + 8 * count**2)
 
@@ -97,10 +102,14 @@ class SnapshotSource(Block):
         generators = context.generators()
         varies = isinstance(self.sources, RandomSources) or self._imperfect
         uv, steering, bound = self._scenes(generators) if varies else self._only_scene
-        data = simulation.draw_snapshots(generators, steering, self._covariance, self._noise_power, self.snapshots)
+        data = simulation.draw_snapshots(
+            generators, steering, self._covariance, self._noise_power, self.snapshots
+        )
         power = self._covariance.diagonal()[None]
         uv, bound, power = (np.repeat(x, len(data) // len(x), axis=0) for x in (uv, bound, power))
-        truth = Truth(array=self._array, uv=uv, fit=np.ones_like(power), power=power, uv_covariance=bound)
+        truth = Truth(
+            array=self._array, uv=uv, fit=np.ones_like(power), power=power, uv_covariance=bound
+        )
         return Scene(Snapshots(array=self._array, data=data), truth)
 
     @cached_property
@@ -118,13 +127,18 @@ class SnapshotSource(Block):
     @cached_property
     def _fixed(self) -> Real:
         listed = self.sources if isinstance(self.sources, list) else []
-        return np.array([source.cosines(self._array, "sources") for source in listed]).reshape(-1, 2)
+        return np.array([source.cosines(self._array, "sources") for source in listed]).reshape(
+            -1, 2
+        )
 
     @cached_property
     def _covariance(self) -> Real:
         if isinstance(self.sources, list):
             decibels = [source.power_db for source in self.sources]
-        elif len(decibels := self.sources.power_db or [0] * self.sources.random) != self.sources.random:
+        elif (
+            len(decibels := self.sources.power_db or [0] * self.sources.random)
+            != self.sources.random
+        ):
             cause = f"power_db has {len(decibels)} entries for {self.sources.random} sources."
             raise InputError(cause, "Give one for each.", "sources")
         return simulation.source_covariance(10 ** (np.array(decibels) / 10), self.correlation)
@@ -136,17 +150,25 @@ class SnapshotSource(Block):
     def _scenes(self, generators: Sequence[np.random.Generator]) -> tuple[Real, Complex, Real]:
         """Each trial's directions, its true steering matrix and its bound."""
         array, grid, drawn = self._array, self._array.grid, self.sources
-        uv = np.array([self._fixed if isinstance(drawn, list) else self._draw(g, drawn) for g in generators])
+        uv = np.array(
+            [self._fixed if isinstance(drawn, list) else self._draw(g, drawn) for g in generators]
+        )
         frequencies = array.frequencies_of(uv)
         steering, offsets = grid.steering(frequencies), grid.offsets
         if self._imperfect:
-            errors = np.array([generator.standard_normal((grid.size, 4)) for generator in generators])
+            errors = np.array(
+                [generator.standard_normal((grid.size, 4)) for generator in generators]
+            )
             moves = self.position_error * errors[..., :2] * grid.observed
-            phases = np.radians(self.phase_error_deg) * errors[..., 2:3] + 2 * np.pi * moves @ frequencies.swapaxes(1, 2)
+            phases = np.radians(self.phase_error_deg) * errors[
+                ..., 2:3
+            ] + 2 * np.pi * moves @ frequencies.swapaxes(1, 2)
             steering = steering * (1 + self.gain_error * errors[..., 3:]) * np.exp(1j * phases)
             offsets = offsets + moves
         derivatives = grid.derivatives(steering, offsets)
-        bound = stochastic_bound(grid, steering, derivatives, self._covariance, self._noise_power, self.snapshots)
+        bound = stochastic_bound(
+            grid, steering, derivatives, self._covariance, self._noise_power, self.snapshots
+        )
         return np.where(grid.observed, uv, np.nan), steering, array.uv_covariance_of(bound)
 
     def _draw(self, generator: np.random.Generator, drawn: RandomSources) -> Real:

@@ -42,23 +42,32 @@ class SpectrumSink(Sink):
         truth: Truth | None = None,
     ) -> Tally:
         tally = Tally()
-        if self.frame not in context.frames or (index := list(context.frames).index(self.frame)) in data.failures:
+        if (
+            self.frame not in context.frames
+            or (index := list(context.frames).index(self.frame)) in data.failures
+        ):
             return tally
-        one = data.take(np.array([index]), None if data.counts is None else int(data.counts[index]))
+        one = data.single(index)
         lines = np.flatnonzero(data.array.grid.observed).tolist()
         axis = one.axis if isinstance(one, AxisSubspace) else lines[0] if len(lines) == 1 else None
         level = 10 * np.log10(np.maximum(self._spectrum(one, axis), 1e-300))
         title = "Beam scan" if isinstance(one, Covariance) else "MUSIC"
         spectrum = {"axis": axis, "title": title, "planar": data.array.planar}
-        tally.record("spectrum", [{"frame": self.frame, **spectrum, "db": (level - level.max()).round(2)}])
+        tally.record(
+            "spectrum", [{"frame": self.frame, **spectrum, "db": (level - level.max()).round(2)}]
+        )
         for name, found in {**({"truth": truth} if truth else {}), **(estimates or {})}.items():
             if isinstance(found, Frequencies):
                 marks = np.where(np.arange(2) == found.axis, found.values[index, :, None], np.nan)
             else:
-                marks = found.uv[index] if axis is None else data.array.frequencies_of(found.uv[index])
+                marks = (
+                    found.uv[index] if axis is None else data.array.frequencies_of(found.uv[index])
+                )
             marks = np.where(data.array.grid.observed, marks, np.nan)
             kept = marks[~np.isnan(marks).all(1)]
-            tally.record("marks", ({"frame": self.frame, "mark": name, "u": u, "v": v} for u, v in kept))
+            tally.record(
+                "marks", ({"frame": self.frame, "mark": name, "u": u, "v": v} for u, v in kept)
+            )
         return tally
 
     def _spectrum(self, data: Subspace | AxisSubspace | Covariance, axis: int | None) -> Real:
@@ -68,18 +77,25 @@ class SpectrumSink(Sink):
             share = signal_power(data.line, data.basis, cosines)[0] / len(data.line)
         else:
             side = np.linspace(-1, 1, self.points)
-            uv = np.stack(np.meshgrid(side, side, indexing="ij") if axis is None else [[cosines]] * 2, axis=-1)
+            uv = np.stack(
+                np.meshgrid(side, side, indexing="ij") if axis is None else [[cosines]] * 2, axis=-1
+            )
             if isinstance(data, Covariance):
                 vectors, values = data.dominant(data.rank)
                 columns = vectors[0] * np.sqrt(np.maximum(values[0], 0))
             else:
                 columns = data.basis[0]
-            power = np.array([squared(adjoint(columns) @ data.array.steering(row)).sum(0) for row in uv])
+            power = np.array(
+                [squared(adjoint(columns) @ data.array.steering(row)).sum(0) for row in uv]
+            )
             share = (power if axis is None else power[0]) / data.array.grid.sensors
         return share if isinstance(data, Covariance) else 1 / np.maximum(1 - share, 1e-12)
 
     def rows(self, tally: Tally) -> list[Row]:
-        peaks = [{"frame": each["frame"], "mark": "peak", **_peak(each)} for each in tally.rows("spectrum")]
+        peaks = [
+            {"frame": each["frame"], "mark": "peak", **_peak(each)}
+            for each in tally.rows("spectrum")
+        ]
         return peaks + tally.rows("marks")
 
     def plots(self, table: Table) -> Iterator[tuple[str, "Figure"]]:

@@ -59,4 +59,6 @@ class SubspaceSplitter(Block):
         if rank is not None and rank < (2 if self.sources == "auto" else self.sources):
             task = "count sources" if self.sources == "auto" else f"span {self.sources} sources"
             cause = f"{plural(rank, 'snapshot')} cannot {task}."
-            raise InputError(cause, "Use more snapshots, a smoothing subarray or AutoEstimator.", "sources")
+            raise InputError(
+                cause, "Use more snapshots, a smoothing subarray or AutoEstimator.", "sources"
+            )

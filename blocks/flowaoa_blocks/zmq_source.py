@@ -53,7 +53,9 @@ class ZmqSource(Measured, Stream):
     def plan(self, context: Context) -> Layout:
         front = self.prepared[0]
         hop_of(self.snapshots, self.overlap)
-        check_width(self.channel_count or front.width, front, is_explicit(self.channels), "the stream")
+        check_width(
+            self.channel_count or front.width, front, is_explicit(self.channels), "the stream"
+        )
         layout = self.layout(self.snapshots, context)
         return layout.but(frame_bytes=layout.frame_bytes * (1 + self.queue))
 
@@ -62,18 +64,24 @@ class ZmqSource(Measured, Stream):
         if "receiver" not in context.state:
             framer = Framer(self.snapshots, hop_of(self.snapshots, self.overlap))
             dtype, channels = dtype_of(self.sample_type), self.channel_count or front.width
-            context.state["receiver"] = Receiver(self.address, self.pattern, self.key, dtype, channels, framer, self.queue)
+            context.state["receiver"] = Receiver(
+                self.address, self.pattern, self.key, dtype, channels, framer, self.queue
+            )
         receiver = context.state["receiver"]
         frame = receiver.next_frame(self.timeout_s, context.cancelled)
         if receiver.dropped:
-            context.warn("the stream is faster than the graph, so the oldest frames are being dropped.")
+            context.warn(
+                "the stream is faster than the graph, so the oldest frames are being dropped."
+            )
         return front(frame[None], context.warn)
 
     def close(self, context: Context) -> None:
         if receiver := context.state.pop("receiver", None):
             receiver.close()
             if receiver.dropped:
-                context.warn(f"dropped {plural(receiver.dropped, 'frame')} in all. Use longer frames or a faster estimator.")
+                context.warn(
+                    f"dropped {plural(receiver.dropped, 'frame')} in all. Use longer frames or a faster estimator."
+                )
             if receiver.lost:
                 context.warn(f"{plural(receiver.lost, 'sample')} were lost before they arrived.")
 

@@ -126,7 +126,9 @@ def _noise_cost(grid: Grid, problem: _Problem, count: int) -> Real:
     return cost
 
 
-def _search(grid: Grid, signal: Signal, problem: _Problem, count: int, exchange: bool = True) -> Fit:
+def _search(
+    grid: Grid, signal: Signal, problem: _Problem, count: int, exchange: bool = True
+) -> Fit:
     """The global minimum: from a closed form if that leaves only noise, else built up."""
     frames, _, columns = problem.target.shape
     good_enough = _noise_cost(grid, problem, count)
@@ -154,7 +156,9 @@ def _evidence(grid: Grid, before: Real, after: Real, count: int) -> Real:
     return excess
 
 
-def _by_evidence(grid: Grid, signal: Signal, frames: Index, least: int) -> list[tuple[Index, Sources]]:
+def _by_evidence(
+    grid: Grid, signal: Signal, frames: Index, least: int
+) -> list[tuple[Index, Sources]]:
     """Add sources while they earn their place, and keep the count with most evidence."""
     problem = _pose(grid, signal)
     columns = problem.target.shape[2]
@@ -172,7 +176,9 @@ def _by_evidence(grid: Grid, signal: Signal, frames: Index, least: int) -> list[
         chosen = active[better]
         record[chosen], counts[chosen] = total[chosen], count
         kept[chosen, :count] = grown.frequencies[better]
-        going = (grown.cost > good_enough) & (count < np.maximum(counts[active] + _LOOK_AHEAD, columns))
+        going = (grown.cost > good_enough) & (
+            count < np.maximum(counts[active] + _LOOK_AHEAD, columns)
+        )
         if not going.any():
             break
         active, fit = active[going], Fit(grown.frequencies[going], grown.residuals[going])
@@ -191,8 +197,12 @@ def _without_splits(grid: Grid, signal: Signal, problem: _Problem, fit: Fit) -> 
         return found
     others = np.arange(count) != likeness[frames].argmax(1)[:, None]
     part = _Problem(*(field[frames] for field in problem))
-    fewer = fitting.descend(grid, part.target, fit.frequencies[frames][others].reshape(-1, count - 1, 2))
-    before, after = (residuals * part.significant for residuals in (fewer.residuals, fit.residuals[frames]))
+    fewer = fitting.descend(
+        grid, part.target, fit.frequencies[frames][others].reshape(-1, count - 1, 2)
+    )
+    before, after = (
+        residuals * part.significant for residuals in (fewer.residuals, fit.residuals[frames])
+    )
     split = _evidence(grid, before, after, count) < 0
     if split.any():
         merged = Fit(fewer.frequencies[split], fewer.residuals[split])
@@ -201,7 +211,9 @@ def _without_splits(grid: Grid, signal: Signal, problem: _Problem, fit: Fit) -> 
     return found
 
 
-def _describe(grid: Grid, signal: Signal, frequencies: Real, problem: _Problem | None = None) -> Sources:
+def _describe(
+    grid: Grid, signal: Signal, frequencies: Real, problem: _Problem | None = None
+) -> Sources:
     problem = problem or _pose(grid, signal)
     count = frequencies.shape[1]
     target = problem.target * problem.significant[:, None]

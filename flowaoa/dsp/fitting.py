@@ -98,7 +98,9 @@ def descend(grid: Grid, target: Complex, start: Real, most_steps: int = 40) -> F
 def add_source(grid: Grid, target: Complex, frequencies: Real, most_steps: int = 8) -> Fit:
     """The fit with one more source, placed where it explains most of what is left."""
     samples = [axis.samples(_SCAN_POINTS_PER_BEAMWIDTH) for axis in grid.axes]
-    across, up = (a.steering(s).astype(np.complex64) for a, s in zip(grid.axes, samples, strict=True))
+    across, up = (
+        a.steering(s).astype(np.complex64) for a, s in zip(grid.axes, samples, strict=True)
+    )
     rest, taken = target, None
     if frequencies.shape[1]:
         taken = orthonormal(grid.steering(frequencies))

@@ -71,5 +71,7 @@ def duplicate_channels(frame: Complex, channels: Index) -> list[tuple[int, int]]
     if len(set(frame[channels, -1].tolist())) == len(channels):  # the usual case, and cheap
         return []
     live = (channel for channel in channels.tolist() if frame[channel].any())
-    pairs = [(first_with.setdefault(frame[channel].tobytes(), channel), channel) for channel in live]
+    pairs = [
+        (first_with.setdefault(frame[channel].tobytes(), channel), channel) for channel in live
+    ]
     return [(first, second) for first, second in pairs if first != second]

@@ -134,7 +134,9 @@ class Grid:
         across = self.horizontal.steering(frequencies[..., 0])
         up = self.vertical.steering(frequencies[..., 1])
         product = across[..., :, None, :] * up[..., None, :, :]
-        vectors: Complex = product.reshape(*frequencies.shape[:-2], self.size, frequencies.shape[-2])
+        vectors: Complex = product.reshape(
+            *frequencies.shape[:-2], self.size, frequencies.shape[-2]
+        )
         if self.present is not None:
             vectors *= self.present[:, None]
         return vectors

@@ -43,7 +43,9 @@ class Scan:
     def frequency(self, angles: Real) -> Real:
         """The frequency at each angle; past an end of the range it wraps round or stops."""
         low, high = self._lowest, 180 - self._lowest
-        inside = low + (angles - low) % (high - low) if self.circular else np.clip(angles, low, high)
+        inside = (
+            low + (angles - low) % (high - low) if self.circular else np.clip(angles, low, high)
+        )
         cosines: Real = np.cos(np.radians(inside))
         return cosines
 

@@ -104,5 +104,8 @@ def _polished_phases(coefficients: Complex, count: int) -> tuple[Real, Mask]:
 def _on_circle(coefficients: Complex, points: int) -> Complex:
     degree = coefficients.shape[1] // 2
     padded = np.zeros((len(coefficients), points), np.complex128)
-    padded[:, : degree + 1], padded[:, -degree:] = coefficients[:, degree:], coefficients[:, :degree]
+    padded[:, : degree + 1], padded[:, -degree:] = (
+        coefficients[:, degree:],
+        coefficients[:, :degree],
+    )
     return np.fft.ifft(padded, norm="forward")

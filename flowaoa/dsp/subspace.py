@@ -156,7 +156,12 @@ def _iterate(snapshots: Complex, count: int, power: Real) -> Eigenspace:
         if not going.all():
             if not going.any():
                 break
-            active, data, basis, previous = active[going], data[going], basis[going], residual[going]
+            active, data, basis, previous = (
+                active[going],
+                data[going],
+                basis[going],
+                residual[going],
+            )
     if not settled.all():
         slow = ~settled
         found.basis[slow], found.values[slow] = exact(short_gram(snapshots[slow]), count)

@@ -51,7 +51,9 @@ def named_wires(node: Node) -> dict[str, Node]:
     """One wire, a list or a mapping of them, by label. Without a label a wire is its own."""
     if isinstance(node.value, dict):
         return node.entries
-    return {str(item.plain()): item for item in (node.value if isinstance(node.value, list) else [node])}
+    return {
+        str(item.plain()): item for item in (node.value if isinstance(node.value, list) else [node])
+    }
 
 
 class Library:
@@ -89,14 +91,21 @@ class Expansion:
             self._blocks += 1
             if self._blocks > limits.BLOCKS:
                 cause = f"the graph has more than {limits.BLOCKS:,} blocks."
-                raise GraphError.at(node.start, cause, "Split it, or use a sweep instead of copies.")
+                raise GraphError.at(
+                    node.start, cause, "Split it, or use a sweep instead of copies."
+                )
             known = len(self.findings.problems)
             node = self._substitute(node, scope, variables, (), 0)
             sound = len(self.findings.problems) == known
             scope.members[name] = self._member(name, node, scope, files) if sound else None
 
     def _substitute(
-        self, node: Node, scope: Scope, variables: dict[str, Node], open_: tuple[str, ...], depth: int
+        self,
+        node: Node,
+        scope: Scope,
+        variables: dict[str, Node],
+        open_: tuple[str, ...],
+        depth: int,
     ) -> Node:
         self._budget.spend(node.place, depth)
         if not isinstance(node.value, Text):
@@ -130,7 +139,9 @@ class Expansion:
             if scope.prefix + name in self.drafts or name in scope.names("inputs"):
                 raise InputError(f"the name '{name}' is taken.", "Rename this block.")
             if kind is None or not isinstance(kind.value, str):
-                remedy = f"Write {name}: {{type: ..., inputs: ...}}. `flowaoa blocks` lists the types."
+                remedy = (
+                    f"Write {name}: {{type: ..., inputs: ...}}. `flowaoa blocks` lists the types."
+                )
                 raise InputError(f"block '{name}' has no type.", remedy)
             if when and not isinstance(when.value, bool):
                 place = when.place

@@ -110,7 +110,9 @@ class _Reader:
             return self._alias(str(event.anchor), place, depth)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
             tag = event.tag.replace("tag:yaml.org,2002:", "!!")
-            self.findings.add(place, f"the tag '{tag}' is not allowed.", "Remove it: a graph is data.")
+            self.findings.add(
+                place, f"the tag '{tag}' is not allowed.", "Remove it: a graph is data."
+            )
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = event.value if event.style or event.tag else scalar(event.value)
@@ -172,5 +174,7 @@ class _Reader:
             place = self._at(error.context_mark.line, error.context_mark.column)
         else:
             cause = f"this is not valid YAML: {problem}."
-            remedy = "Line up the keys of one mapping, put a space after each ':', and quote odd text."
+            remedy = (
+                "Line up the keys of one mapping, put a space after each ':', and quote odd text."
+            )
         return GraphError.at(place, cause, remedy)

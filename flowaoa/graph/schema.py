@@ -61,7 +61,9 @@ def graph_schema(library: Library) -> dict[str, Any]:
         "title": "flowaoa graph",
         "type": "object",
         "required": ["blocks"],
-        "properties": {k: {"description": about, **shapes.get(k, {})} for k, about in document.KEYS.items()},
+        "properties": {
+            k: {"description": about, **shapes.get(k, {})} for k, about in document.KEYS.items()
+        },
         "additionalProperties": False,
         "$defs": definitions,
     }

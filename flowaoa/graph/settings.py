@@ -59,8 +59,14 @@ def _explain(draft: Draft, root: Node, failure: ValidationError) -> list[Any]:
         problem = _describe(draft.name, path, errors, *places[path])
         problems.append(problem)
     # A misspelt key is one mistake, not also a missing one.
-    meant = {found[1] for *_, remedy in problems if (found := re.match("Did you mean '(.*?)'", remedy))}
-    return [p for p in problems if not any(re.search(f"lacks '(.*\\.)?{re.escape(m)}'", p[1]) for m in meant)]
+    meant = {
+        found[1] for *_, remedy in problems if (found := re.match("Did you mean '(.*?)'", remedy))
+    }
+    return [
+        p
+        for p in problems
+        if not any(re.search(f"lacks '(.*\\.)?{re.escape(m)}'", p[1]) for m in meant)
+    ]
 
 
 def _follow(
@@ -71,7 +77,11 @@ def _follow(
     models, holders, about = [kind], [kind], ""
     for step in location:
         fields = [model.model_fields[step] for model in models if step in model.model_fields]
-        tagged = [m for m in models if step in str(getattr(m.model_fields.get("type"), "annotation", "")).split("'")]
+        tagged = [
+            m
+            for m in models
+            if step in str(getattr(m.model_fields.get("type"), "annotation", "")).split("'")
+        ]
         if tagged and not fields:
             models = tagged
             continue
@@ -85,7 +95,12 @@ def _follow(
 
 
 def _describe(
-    block: str, path: tuple[str, ...], errors: list[Any], node: Node, models: list[type[BaseModel]], about: str
+    block: str,
+    path: tuple[str, ...],
+    errors: list[Any],
+    node: Node,
+    models: list[type[BaseModel]],
+    about: str,
 ) -> tuple[Any, str, str]:
     name, kinds = ".".join(path), {error["type"]: error for error in errors}
     subject = f"'{name}' of block '{block}'" if path else f"block '{block}'"
@@ -109,10 +124,18 @@ def _describe(
     if error := kinds.get("union_tag_invalid"):
         choices = re.findall("'(.*?)'", error["ctx"]["expected_tags"])
         tag = node.child("type") or node
-        return tag.place, f"{subject} has no type {brief(tag.plain())}.", suggestion(tag.value, choices)
+        return (
+            tag.place,
+            f"{subject} has no type {brief(tag.plain())}.",
+            suggestion(tag.value, choices),
+        )
     cause = f"{subject} cannot be {brief(node.plain())}."
     if isinstance(node.value, str) and "$" in node.value:
-        return node.place, cause, "A $variable stands alone, with no arithmetic. Pair values in a list of sweeps."
+        return (
+            node.place,
+            cause,
+            "A $variable stands alone, with no arithmetic. Pair values in a list of sweeps.",
+        )
     if list(kinds) == ["literal_error"]:
         choices = re.findall("'(.*?)'", errors[0]["ctx"]["expected"])
         if choices:
@@ -130,7 +153,9 @@ def _expectation(error: Any) -> str:
         return f"a list of at {bound} {limits.get('min_length', limits.get('max_length'))}"
     message = re.sub("^(Input|Value|String) should (be )?", "", error["msg"])
     message = message.replace("greater than or equal to", "at least")
-    return _EXPECTED.get(error["type"].split("_")[0], message.replace("less than or equal to", "at most"))
+    return _EXPECTED.get(
+        error["type"].split("_")[0], message.replace("less than or equal to", "at most")
+    )
 
 
 def _booleans_as_numbers(draft: Draft, node: Node, value: Any, path: str = "") -> list[Any]:

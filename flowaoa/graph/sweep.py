@@ -136,7 +136,9 @@ def _assign(node: Node, path: list[str], value: Node) -> Node:
         return node.holding(node.entries | {step: inner})
     if child is None:
         cause = f"cannot set '{step}' inside {brief(node.plain())}."
-        raise GraphError.at(value.place, cause, "Set the whole value, or the variable that holds it.")
+        raise GraphError.at(
+            value.place, cause, "Set the whole value, or the variable that holds it."
+        )
     items = list(node.value)
     items[int(step)] = _assign(child, path[1:], value)
     return node.holding(items)
@@ -144,11 +146,15 @@ def _assign(node: Node, path: list[str], value: Node) -> Node:
 
 def _range(node: Node) -> list[Node]:
     """The values of start:stop or start:step:stop, stop included; none if it is not a range."""
-    parts = [scalar(p.strip()) for p in node.value.split(":")] if isinstance(node.value, str) else []
+    parts = (
+        [scalar(p.strip()) for p in node.value.split(":")] if isinstance(node.value, str) else []
+    )
     if len(parts) not in (2, 3) or not all(type(part) in (int, float) for part in parts):
         return []
     # Decimals, so that 0:0.1:0.3 ends on 0.3 exactly.
-    start, step, stop = (Decimal(str(x)) for x in (parts[0], parts[1] if parts[2:] else 1, parts[-1]))
+    start, step, stop = (
+        Decimal(str(x)) for x in (parts[0], parts[1] if parts[2:] else 1, parts[-1])
+    )
     if not all(map(math.isfinite, parts)) or step == 0 or (stop - start) / step < 0:
         remedy = "Write start:step:stop, with a step that leads from start to stop: -10:5:30."
         raise GraphError.at(node.place, f"the range {node.value} holds no value.", remedy)

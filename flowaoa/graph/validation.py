@@ -31,7 +31,9 @@ class Validation:
         self._used: set[str] = set()
         if inputs := root.child("inputs"):
             cause = "this graph has 'inputs', so it is a subgraph."
-            findings.add(inputs.start, cause, "Use it from another graph, as the 'type' of a block.")
+            findings.add(
+                inputs.start, cause, "Use it from another graph, as the 'type' of a block."
+            )
         points = sweep.points_of(root, findings)
         failed: list[tuple[sweep.Point, list[Problem]]] = []
         for point in points:
@@ -48,7 +50,13 @@ class Validation:
         findings.raise_any()
         for name, node in root.entries.get("variables", root.holding({})).entries.items():
             if name not in self._used:
-                self._warn(Problem(node.start, f"variable '{name}' is not used.", f"Use it as ${name}, or remove it."))
+                self._warn(
+                    Problem(
+                        node.start,
+                        f"variable '{name}' is not used.",
+                        f"Use it as ${name}, or remove it.",
+                    )
+                )
 
     @property
     def warnings(self) -> list[str]:
@@ -59,12 +67,17 @@ class Validation:
 
     def _compile(self, point: sweep.Point, findings: Findings) -> None:
         expansion = Expansion(sweep.at_point(self.root, point), self.library, findings)
-        labels = {key for key, node in point.items() if isinstance(node.value, str)}
+        # A key that is set beside others in a list of sweeps may be there to label its point.
+        sweeps = self.root.child("sweep")
+        labels = set(point) if sweeps and isinstance(sweeps.value, list) else set()
+        labels |= {key for key, node in point.items() if isinstance(node.value, str)}
         self._used |= expansion.used_variables | labels
         drafts, wiring, top = expansion.drafts, Wiring(expansion), expansion.top
         wired = {name: wiring.inputs_of(draft) for name, draft in drafts.items()}
         blocks = {name: self._configure(draft, findings) for name, draft in drafts.items()}
-        asked = {k: n for k, n in top.names("outputs").items() if str(n.plain()) not in top.disabled}
+        asked = {
+            k: n for k, n in top.names("outputs").items() if str(n.plain()) not in top.disabled
+        }
         outputs = {label: wire for label, n in asked.items() if (wire := wiring.resolve(top, n))}
 
         network: nx.MultiDiGraph[str] = nx.MultiDiGraph()
@@ -77,14 +90,20 @@ class Validation:
         for name in _running_order(network, drafts, findings):
             (inputs, whole), block = wired[name], blocks[name]
             ready = whole and all(wire.block in steps for _, wire in wires_of(inputs))
-            if block and ready and (step := self._plan(drafts[name], block, inputs, steps, findings)):
+            if (
+                block
+                and ready
+                and (step := self._plan(drafts[name], block, inputs, steps, findings))
+            ):
                 steps[name] = step
         if findings.problems:
             return
         batch = self.root.child("batch")
         values = {key: node.plain() for key, node in point.items()}
         wires = _all_wires(expansion, wiring)
-        pipeline = Pipeline(values, steps, network, outputs, wires, int(batch.value) if batch else None)
+        pipeline = Pipeline(
+            values, steps, network, outputs, wires, int(batch.value) if batch else None
+        )
         _check_memory(pipeline, drafts, findings)
         if not findings.problems:
             self._warn_of_unused(pipeline, top)
@@ -112,7 +131,9 @@ class Validation:
         except InputError as error:
             node = draft.node.child(error.at or "")
             place = node.place if node else draft.node.start
-            findings.add(place, f"block '{draft.name}': {error.cause}", error.remedy, draft.scope.via)
+            findings.add(
+                place, f"block '{draft.name}': {error.cause}", error.remedy, draft.scope.via
+            )
             return None
         for message in context.warnings:
             self._warn(Problem(draft.node.start, f"block '{draft.name}': {message}", ""))
@@ -125,7 +146,9 @@ class Validation:
             if member and name not in needed and not inside:
                 place = top.root.entries["blocks"].entries[name].start
                 remedy = "Connect it to a sink, list it in 'outputs', or remove it."
-                self._warn(Problem(place, f"block '{name}' is not used, so it does not run.", remedy))
+                self._warn(
+                    Problem(place, f"block '{name}' is not used, so it does not run.", remedy)
+                )
 
 
 def _attributes(draft: Draft) -> dict[str, Any]:
@@ -133,7 +156,9 @@ def _attributes(draft: Draft) -> dict[str, Any]:
     return {"type": draft.kind.__name__, "subgraph": draft.scope.outermost}
 
 
-def _running_order(network: "nx.MultiDiGraph[str]", drafts: dict[str, Draft], findings: Findings) -> list[str]:
+def _running_order(
+    network: "nx.MultiDiGraph[str]", drafts: dict[str, Draft], findings: Findings
+) -> list[str]:
     """Blocks in topological order, as written where there is a choice. Cycles are reported."""
     position = {name: index for index, name in enumerate(drafts)}
     if not nx.is_directed_acyclic_graph(network):
@@ -159,7 +184,9 @@ def _all_wires(expansion: Expansion, wiring: Wiring) -> dict[str, Wire]:
             named = member.names("outputs").items()
             by_block[name] = {port: w for port, n in named if (w := wiring.resolve(member, n))}
     wires = {f"{n}.{port}": wire for n, ports in by_block.items() for port, wire in ports.items()}
-    return wires | {n: next(iter(ports.values())) for n, ports in by_block.items() if len(ports) == 1}
+    return wires | {
+        n: next(iter(ports.values())) for n, ports in by_block.items() if len(ports) == 1
+    }
 
 
 def _check_memory(pipeline: Pipeline, drafts: dict[str, Draft], findings: Findings) -> None:

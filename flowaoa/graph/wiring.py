@@ -36,7 +36,9 @@ class Wiring:
         ports, scope = ports_of(draft.kind).inputs, draft.scope
         required = [name for name, port in ports.items() if port.required]
         known = len(self.findings.problems)
-        given = self._bind(draft.name, draft.node.child("inputs"), draft.node.start, list(ports), required, scope)
+        given = self._bind(
+            draft.name, draft.node.child("inputs"), draft.node.start, list(ports), required, scope
+        )
         inputs: Inputs = {}
         whole = True
         for name, node in given.items():
@@ -45,8 +47,12 @@ class Wiring:
             else:
                 listed = named_wires(node)
                 if isinstance(node.value, list) and len(listed) < len(node.value):
-                    self.findings.add(node.place, "a wire is listed twice.", "List it once.", scope.via)
-                live = {k: n for k, n in listed.items() if _split(scope, n)[0] not in scope.disabled}
+                    self.findings.add(
+                        node.place, "a wire is listed twice.", "List it once.", scope.via
+                    )
+                live = {
+                    k: n for k, n in listed.items() if _split(scope, n)[0] not in scope.disabled
+                }
                 found = {label: self._typed(draft, ports[name], n) for label, n in live.items()}
                 if not found:
                     cause = f"port '{name}' of block '{draft.name}' gets no wire."
@@ -61,7 +67,10 @@ class Wiring:
         """The output that `block` or `block.port` means in a scope, through any subgraphs."""
         name, port = _split(scope, node)
         if isinstance(node.value, list | dict) or node.value is None:
-            cause, remedy = f"{brief(node.plain())} is not a wire.", "Name one block, or block.port."
+            cause, remedy = (
+                f"{brief(node.plain())} is not a wire.",
+                "Name one block, or block.port.",
+            )
         elif depth > 100:
             cause, remedy = f"'{name}' leads back to itself.", "Feed it from another block."
         elif scope.parent and name in scope.names("inputs"):
@@ -93,23 +102,35 @@ class Wiring:
         for name, member in scope.members.items():
             if isinstance(member, Scope):
                 ports = list(member.names("inputs"))
-                self._bindings[member] = self._bind(name, member.wiring, member.via[0], ports, ports, scope)
+                self._bindings[member] = self._bind(
+                    name, member.wiring, member.via[0], ports, ports, scope
+                )
                 self._bind_subgraphs(member)
 
     def _bind(
-        self, block: str, node: Node | None, place: Place, ports: list[str], required: list[str], scope: Scope
+        self,
+        block: str,
+        node: Node | None,
+        place: Place,
+        ports: list[str],
+        required: list[str],
+        scope: Scope,
     ) -> dict[str, Node]:
         """What is written for each port. The port may be left out where only one is needed."""
         example = ", ".join(f"{port}: ..." for port in required)
         given: dict[str, Node] = {}
         if node is not None and node.value is not None:
             if not ports:
-                self.findings.add(node.start, f"block '{block}' takes no inputs.", "Remove them.", scope.via)
+                self.findings.add(
+                    node.start, f"block '{block}' takes no inputs.", "Remove them.", scope.via
+                )
                 return {}
             if isinstance(node.value, dict):
                 given = node.entries
             elif len(required or ports) == 1:
-                only = node.value[0] if isinstance(node.value, list) and len(node.value) == 1 else node
+                only = (
+                    node.value[0] if isinstance(node.value, list) and len(node.value) == 1 else node
+                )
                 given = {(required or ports)[0]: only}
             else:
                 cause = f"block '{block}' has several input ports."

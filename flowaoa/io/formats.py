@@ -48,7 +48,9 @@ def _matching(pattern: Path) -> list[Path]:
         return [pattern]
 
     def natural(path: Path) -> list[str]:
-        return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
+        return [
+            part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)
+        ]
 
     name = glob.escape(pattern.name).replace("[*]", "*")
     return sorted(pattern.parent.glob(re.sub(r"\*+", "*", name)), key=natural) or [pattern]

@@ -33,7 +33,9 @@ def find_axes(
     """The names of a file's axes. Its channels number one of `widths`, or with `at_least`, more."""
     shape, name = recording.samples.shape, recording.files[0].name
     if len(shape) > 3:
-        raise InputError(f"{name} has the shape {shape}.", "Save it with at most three axes.", "path")
+        raise InputError(
+            f"{name} has the shape {shape}.", "Save it with at most three axes.", "path"
+        )
     names = [_ORDER[1:2], _ORDER[1:], _ORDER][len(shape) - 1]
     if given is not None:
         if len(given) != len(shape) or len(set(given)) != len(given) or "channels" not in given:
@@ -49,7 +51,9 @@ def find_axes(
     if not fitting and at_least:
         fitting = [axes for axes in readings if shape[axes.index("channels")] > widths[0]]
     if not fitting:
-        cause = f"{name} has the shape {shape}, and no axis of it has the {widths[0]} channels needed."
+        cause = (
+            f"{name} has the shape {shape}, and no axis of it has the {widths[0]} channels needed."
+        )
         remedy = "Check the array. To use some of the channels, list them in 'channels'."
         raise InputError(cause, remedy, "path")
     if set(fitting) == {_ORDER, _ORDER[::-1]} and not recording.column_major:

@@ -51,7 +51,9 @@ class FrontEnd:
         """(frames, channels, samples) as snapshots. Frames that cannot be used are failed."""
         if self.band is None and frames.dtype.kind != "c":
             raise real_samples()
-        data = frames if self._direct and frames.shape[1] == self.width else frames[:, self.channels]
+        data = (
+            frames if self._direct and frames.shape[1] == self.width else frames[:, self.channels]
+        )
         if self.array.grid.present is not None:
             data[:, ~self.array.grid.present] = 0
         with np.errstate(all="ignore"):  # NaN and infinity fail their frames below

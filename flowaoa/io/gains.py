@@ -20,8 +20,13 @@ class Gains:
     frequency_hz: float | None
 
     def save(self, path: Path) -> None:
-        gains = [{"channel": c, "real": g.real, "imag": g.imag} for c, g in sorted(self.by_channel.items())]
-        write_versioned(path, "gains", _VERSION, {"frequency_hz": self.frequency_hz, "gains": gains}, indent=1)
+        gains = [
+            {"channel": c, "real": g.real, "imag": g.imag}
+            for c, g in sorted(self.by_channel.items())
+        ]
+        write_versioned(
+            path, "gains", _VERSION, {"frequency_hz": self.frequency_hz, "gains": gains}, indent=1
+        )
 
     @classmethod
     def load(cls, path: Path) -> "Gains":

@@ -36,13 +36,19 @@ def read_hdf5(path: Path, request: Request, matlab: bool = False) -> Recording:
         def note(name: str, item: Any) -> None:
             kind = item.attrs.get("MATLAB_class", b"")
             plain = (kind.decode() if isinstance(kind, bytes) else kind) not in _NOT_NUMBERS
-            if getattr(item, "shape", None) is not None and samples.is_numeric(item.dtype) and plain:
+            if (
+                getattr(item, "shape", None) is not None
+                and samples.is_numeric(item.dtype)
+                and plain
+            ):
                 shapes[name] = item.shape[::-1] if matlab else item.shape
 
         file.visititems(note)
         shapes = {name: shape for name, shape in shapes.items() if not name.startswith("#")}
         name = samples.choose_variable(path, shapes, request)
-        scalars = {n: file[n][()] for n in samples.RATE_NAMES if math.prod(shapes.get(n, (0,))) == 1}
+        scalars = {
+            n: file[n][()] for n in samples.RATE_NAMES if math.prod(shapes.get(n, (0,))) == 1
+        }
         for attributes in (file.attrs, file[name].attrs):
             scalars |= {key: attributes[key] for key in samples.RATE_NAMES if key in attributes}
     dataset = Dataset(path, name, shapes[name], matlab)

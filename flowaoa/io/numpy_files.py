@@ -36,7 +36,9 @@ def read_npz(path: Path, request: Request) -> Recording:
                 return npy.read_array(file, allow_pickle=False)
 
         name = samples.choose_variable(path, shapes, request)
-        rate = samples.rate_among({n: whole(n) for n in samples.RATE_NAMES if shapes.get(n) in ((), (1,))})
+        rate = samples.rate_among(
+            {n: whole(n) for n in samples.RATE_NAMES if shapes.get(n) in ((), (1,))}
+        )
         if members[name].compress_type != zipfile.ZIP_STORED:
             samples.check_fits_in_memory(path, _bytes(headers[name]), "with numpy.save")
             return Recording(whole(name), [path], sample_rate=rate, in_memory=True)
@@ -57,7 +59,9 @@ def _bytes(header: Header) -> int:
 def _mapped(path: Path, header: Header, start: int) -> Mapped:
     shape, fortran, dtype = header
     if not samples.is_numeric(dtype):
-        what = "pickled objects, which are never loaded" if dtype.hasobject else f"values of {dtype}"
+        what = (
+            "pickled objects, which are never loaded" if dtype.hasobject else f"values of {dtype}"
+        )
         raise InputError(f"{path.name} holds {what}.", "Save the samples as one numeric array.")
     if (missing := start + _bytes(header) - path.stat().st_size) > 0:
         cause = f"{path.name} is cut short: {missing:,} bytes of its {shape} array are missing."

@@ -35,10 +35,14 @@ def read_raw(path: Path, request: Request) -> Recording:
         )
     if request.channels is None:
         raise InputError(f"{path.name} does not say how many channels it has.", "Give the array.")
-    return interleaved(path, dtype_of(sample_type or "cf32"), request.channels, 0, path.stat().st_size)
+    return interleaved(
+        path, dtype_of(sample_type or "cf32"), request.channels, 0, path.stat().st_size
+    )
 
 
-def interleaved(path: Path, dtype: np.dtype[Any], channels: int, start: int, size: int) -> Recording:
+def interleaved(
+    path: Path, dtype: np.dtype[Any], channels: int, start: int, size: int
+) -> Recording:
     """`size` bytes of a file, as rows of one sample for each channel."""
     length, spare = divmod(max(size, 0), channels * dtype.itemsize)
     recording = Recording(Mapped(path, dtype, (length, channels), start), [path], INTERLEAVED)

@@ -88,10 +88,14 @@ def stack(recordings: list[Recording]) -> Recording:
     first = recordings[0]
     for other in recordings:
         if other.axes != INTERLEAVED and other.samples.shape[1:] not in ((), (1,)):
-            cause = f"{other.files[0].name} holds an array of {other.samples.shape}, not one channel."
+            cause = (
+                f"{other.files[0].name} holds an array of {other.samples.shape}, not one channel."
+            )
             raise InputError(cause, "Give one file for each channel, or one file with all.")
         if (other.sample_rate, other.carrier_hz) != (first.sample_rate, first.carrier_hz):
-            cause = f"{other.files[0].name} has another sample rate or carrier than the first channel."
+            cause = (
+                f"{other.files[0].name} has another sample rate or carrier than the first channel."
+            )
             raise InputError(cause, "Give channels of one coherent capture.")
     lengths = [recording.samples.shape[0] for recording in recordings]
     warnings = [warning for recording in recordings for warning in recording.warnings]
@@ -142,7 +146,9 @@ def choose_variable(path: Path, shapes: dict[str, tuple[int, ...]], request: Req
     if request.variable is not None:
         if (name := request.variable.lstrip("/")) not in shapes:
             cause = f"{path.name} has no numeric variable '{request.variable}'."
-            raise InputError(cause, suggestion(name, shapes, "Save the samples as an array."), "variable")
+            raise InputError(
+                cause, suggestion(name, shapes, "Save the samples as an array."), "variable"
+            )
         return name
     arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1]
     tables = [name for name in arrays if sum(side > 1 for side in shapes[name]) > 1]
@@ -181,7 +187,9 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         cause = f"cannot read {error.filename or path}: {error.strerror}."
-        raise InputError(cause, "Check the path. In a graph it is relative to the graph file.") from None
+        raise InputError(
+            cause, "Check the path. In a graph it is relative to the graph file."
+        ) from None
     except Exception as error:
         raise InputError(
             f"{path} is damaged, cut short or not what its name says ({str(error)[:200] or type(error).__name__}).",

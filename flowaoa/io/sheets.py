@@ -46,7 +46,9 @@ class Sheet:
         """An empty cell is NaN."""
         cell = cells[column] if column < len(cells) else ""
         if (value := number(cell or "nan")) is None:
-            cause = f"{self.path}:{line}: column {column + 1} holds {brief(cell)}, which is no number."
+            cause = (
+                f"{self.path}:{line}: column {column + 1} holds {brief(cell)}, which is no number."
+            )
             raise InputError(cause, "Correct the cell, or remove the row.")
         return value
 
@@ -57,7 +59,9 @@ def read_sheet(path: Path) -> Sheet:
 
     def numbers_with(separator: str) -> tuple[int, int]:
         """Rows made of numbers alone count most: the wrong separator leaves some text joined."""
-        rows = [cells for _, cells in islice(_rows(text[:200_000], separator), 40) if len(cells) > 1]
+        rows = [
+            cells for _, cells in islice(_rows(text[:200_000], separator), 40) if len(cells) > 1
+        ]
         found = [[number(cell) is not None for cell in cells if cell] for cells in rows]
         return sum(map(all, found)), sum(map(any, found))
 
@@ -85,9 +89,15 @@ def read_csv(path: Path, request: Request) -> Recording:
         cause = f"{path}:{line}: this row has {len(cells)} cells, but others have {width}."
         raise InputError(cause, "Give every row a value for each channel.")
     columns = _sample_columns(sheet.header if len(sheet.header) == width else [], width)
-    table = np.array([np.array([sheet.value(*row, column) for column in columns]) for row in sheet.rows])
+    table = np.array(
+        [np.array([sheet.value(*row, column) for column in columns]) for row in sheet.rows]
+    )
     table = table if table.imag.any() else table.real
-    axes = samples.INTERLEAVED if len(sheet.header) == width and any(map(str.isalpha, "".join(sheet.header))) else None
+    axes = (
+        samples.INTERLEAVED
+        if len(sheet.header) == width and any(map(str.isalpha, "".join(sheet.header)))
+        else None
+    )
     return Recording(table, [path], axes, in_memory=True, pairs_likely=True, warnings=warnings)
 
 

@@ -70,9 +70,13 @@ class _Store:
             start, size = 0, len(self.loaded[name])
         else:
             start, size = self.spans[name] if self.archived else (0, self.file(name).stat().st_size)
-        found = raw.interleaved(self.file(name), dtype, channels, start + header, size - header - trailer)
+        found = raw.interleaved(
+            self.file(name), dtype, channels, start + header, size - header - trailer
+        )
         if name in self.loaded:
-            values = np.frombuffer(self.loaded[name], dtype, found.samples.shape[0] * channels, header)
+            values = np.frombuffer(
+                self.loaded[name], dtype, found.samples.shape[0] * channels, header
+            )
             return replace(found, samples=values.reshape(-1, channels), in_memory=True)
         return found
 
@@ -84,7 +88,9 @@ def read_sigmf(path: Path, request: Request) -> Recording:
         names = [n for n in names if request.variable in (None, Path(n).stem)]
         if len(names) != 1:
             known = listing(Path(name).stem for name in store.ending(META))
-            cause = f"{path.name} holds {len(names)} recordings that could be meant, and no collection."
+            cause = (
+                f"{path.name} holds {len(names)} recordings that could be meant, and no collection."
+            )
             raise InputError(cause, f"Add a collection, or set 'variable' to {known}.")
         name = names[0]
     else:
@@ -93,7 +99,12 @@ def read_sigmf(path: Path, request: Request) -> Recording:
 
 
 def write_sigmf(
-    path: Path, data: NDArray[Any], sample_rate: float, carrier_hz: float, positions: NDArray[Any], about: str
+    path: Path,
+    data: NDArray[Any],
+    sample_rate: float,
+    carrier_hz: float,
+    positions: NDArray[Any],
+    about: str,
 ) -> None:
     """Save (channels, samples) as `path` and its data file. `positions` are (x, z) in metres."""
     sigmf = optional_module("sigmf", "recordings", "writing SigMF")
@@ -126,15 +137,25 @@ def _recording(store: _Store, name: str) -> tuple[int | None, Recording]:
         raise InputError(cause, "Split it into one recording for each capture.")
     kind = library.dtype_info(about.get("core:datatype"))
     dataset = about.get("core:dataset")
-    data = posixpath.join(posixpath.dirname(name), dataset) if dataset else name[: -len(META)] + DATA
+    data = (
+        posixpath.join(posixpath.dirname(name), dataset) if dataset else name[: -len(META)] + DATA
+    )
     header, trailer = captures[0].get("core:header_bytes", 0), about.get("core:trailing_bytes", 0)
-    found = store.samples(data, np.dtype(kind["memmap_map_type"] if not kind["is_fixedpoint"] else kind["sample_dtype"]), about.get("core:num_channels", 1), header, trailer)
+    found = store.samples(
+        data,
+        np.dtype(kind["memmap_map_type"] if not kind["is_fixedpoint"] else kind["sample_dtype"]),
+        about.get("core:num_channels", 1),
+        header,
+        trailer,
+    )
     found.files.insert(0, store.file(name))
     found.sample_rate = samples.rate_among({"fs": about.get("core:sample_rate", 0)})
     found.carrier_hz = samples.rate_among({"fs": carriers.pop() if carriers else 0})
     found.positions = _positions(captures[0].get(_GEOMETRY))
     if any(capture.get("spatial:phase_offset") for capture in captures):
-        found.warnings.append("spatial:phase_offset is not applied. Give a 'calibration' if the samples need one.")
+        found.warnings.append(
+            "spatial:phase_offset is not applied. Give a 'calibration' if the samples need one."
+        )
     return about.get("spatial:channel_index"), found
 
 

@@ -26,7 +26,14 @@ class Receiver:
     """When the queue is full its oldest frame is dropped, so that results stay current."""
 
     def __init__(
-        self, address: str, pattern: str, key: str, dtype: np.dtype[Any], channels: int, framer: Framer, most: int
+        self,
+        address: str,
+        pattern: str,
+        key: str,
+        dtype: np.dtype[Any],
+        channels: int,
+        framer: Framer,
+        most: int,
     ) -> None:
         self.address, self.dtype, self.channels, self.framer = address, dtype, channels, framer
         self.dropped = 0  # frames, here
@@ -51,7 +58,9 @@ class Receiver:
         except zmq.ZMQError as error:
             self._context.destroy()
             cause = f"cannot connect to {address}: {error}."
-            raise InputError(cause, "Give the sink's address, such as tcp://127.0.0.1:5555.") from None
+            raise InputError(
+                cause, "Give the sink's address, such as tcp://127.0.0.1:5555."
+            ) from None
         self._thread = threading.Thread(target=self._listen, daemon=True)
         self._thread.start()
 
@@ -64,7 +73,9 @@ class Receiver:
                 silent = timeout is not None and monotonic() - self._heard > timeout
                 if silent and not self._received:
                     cause = f"no whole frame came from {self.address} in {timeout:g} s."
-                    raise InputError(cause, "Start the flowgraph; check the address, pattern and key.")
+                    raise InputError(
+                        cause, "Start the flowgraph; check the address, pattern and key."
+                    )
                 if silent or cancelled():
                     raise EOFError
                 self._changed.wait(0.05)

@@ -111,5 +111,7 @@ class Direction(Parameters):
         uv = uv_of_azel(np.array(self.azel)) if self.azel else np.array(self.uv)
         if array.planar and not is_physical(uv):
             cause = f"uv {list(self.uv or ())} is no direction in space, as u² + v² exceeds 1."
-            raise InputError(cause, "Correct it, or give it as cone angles if it is meant.", parameter)
+            raise InputError(
+                cause, "Correct it, or give it as cone angles if it is meant.", parameter
+            )
         return uv

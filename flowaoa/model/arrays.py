@@ -102,7 +102,9 @@ class Array:
 
 def _increasing(positions: list[float]) -> list[float]:
     if any(a >= b for a, b in pairwise(positions)):
-        raise ValueError("the positions do not increase. List positions, not gaps, from low to high.")
+        raise ValueError(
+            "the positions do not increase. List positions, not gaps, from low to high."
+        )
     return positions
 
 
@@ -144,7 +146,10 @@ class _Geometry(Parameters):
             raise InputError(cause, "Add 'unit: m' if lengths are metres, or remove them.", "array")
         _check_sensors(len(across) * len(up))
         reach = max(abs(across).max(), abs(up).max())
-        if not reach < limits.APERTURE or min(np.diff(x).min(initial=1) for x in (across, up)) < 1e-12:
+        if (
+            not reach < limits.APERTURE
+            or min(np.diff(x).min(initial=1) for x in (across, up)) < 1e-12
+        ):
             cause = f"the array reaches {reach:.3g} wavelengths, which is no usable aperture."
             remedy = f"Check the unit, carrier_hz and wave_speed. The limit is {limits.APERTURE:,}."
             raise InputError(cause, remedy, "array")

@@ -45,7 +45,9 @@ def _checked(channels: Index, shape: tuple[int, int]) -> Index:
     sensors = shape[0] * shape[1]
     if len(channels) != sensors:
         cause = f"'channels' has {len(channels)} entries, but the array has {sensors} sensors."
-        raise InputError(cause, "List one for each sensor, with -1 where there is none.", "channels")
+        raise InputError(
+            cause, "List one for each sensor, with -1 where there is none.", "channels"
+        )
     used, times = np.unique(channels[channels >= 0], return_counts=True)
     if (times > 1).any():
         cause = f"channel {listing(used[times > 1], 'and', quote=False)} feeds several sensors."
@@ -53,5 +55,7 @@ def _checked(channels: Index, shape: tuple[int, int]) -> Index:
     places = np.argwhere(channels.reshape(shape) >= 0)
     if len(used) < 2 or np.linalg.matrix_rank(places - places[0]) < sum(side > 1 for side in shape):
         cause = "the sensors that are left do not span the array's axes."
-        raise InputError(cause, "Keep more, or describe a line of them as shape: [M, 1].", "channels")
+        raise InputError(
+            cause, "Keep more, or describe a line of them as shape: [M, 1].", "channels"
+        )
     return channels

@@ -34,7 +34,9 @@ class Directions(Batch):
     def from_frequencies(cls, array: Array, frequencies: Real, fit: Real) -> Self:
         """From pairs of axis frequencies (F, P, 2), best fit first. A pair of NaN is no source."""
         order = np.arange(len(fit))[:, None], np.argsort(-fit, axis=1, kind="stable")
-        return cls(array=array, uv=array.uv_of(frequencies[order]), fit=fit[order], counts=_counts(fit))
+        return cls(
+            array=array, uv=array.uv_of(frequencies[order]), fit=fit[order], counts=_counts(fit)
+        )
 
     @classmethod
     def from_sources(cls, array: Array, found: Sources) -> Self:

@@ -33,7 +33,9 @@ class Layout(Sizes):
     def require_full_grid(self, method: str) -> None:
         if self.array.grid.present is not None:
             cause = f"{method} needs every sensor of the grid, but 'channels' leaves some out."
-            raise InputError(cause, "Use AutoEstimator or Music2D, or a rectangle that is complete.")
+            raise InputError(
+                cause, "Use AutoEstimator or Music2D, or a rectangle that is complete."
+            )
 
     def require_two_axes(self, method: str) -> None:
         if 1 in self.array.shape:
@@ -42,7 +44,9 @@ class Layout(Sizes):
 
     def require_uniform(self, axis: int, method: str, instead: str, at: str | None = None) -> None:
         if self.array.grid.axes[axis].spacing is None:
-            cause = f"{method} needs evenly spaced sensors, but the {AXES[axis]} axis is not uniform."
+            cause = (
+                f"{method} needs evenly spaced sensors, but the {AXES[axis]} axis is not uniform."
+            )
             raise InputError(cause, f"Use {instead}.", at)
 
     def require_at_most(self, most: int, method: str) -> None:

@@ -24,7 +24,9 @@ class Checkpoint:
     def __init__(self, folder: Path, graph: dict[str, Any], files: Iterable[Path]) -> None:
         self.path = folder / FILE_NAME
         # These change no figure that has been computed.
-        self._graph = plain({k: v for k, v in graph.items() if k not in ("trials", "name", "description")})
+        self._graph = plain(
+            {k: v for k, v in graph.items() if k not in ("trials", "name", "description")}
+        )
         self._files = [[path.name, _digest(path)] for path in dict.fromkeys(files)]
         self._due = 0.0
 
@@ -39,12 +41,18 @@ class Checkpoint:
             raise InputError(f"{self.path} is damaged.", _AFRESH) from None
         if changes:
             what = listing(changes, "and", quote=False)
-            raise InputError(f"cannot resume, as this has changed: {what}.", f"Undo that. {_AFRESH}")
+            raise InputError(
+                f"cannot resume, as this has changed: {what}.", f"Undo that. {_AFRESH}"
+            )
         return points
 
     def save(self, points: list[Work]) -> None:
         started = perf_counter()
-        content = {"graph": self._graph, "files": self._files, "points": [p.to_json() for p in points]}
+        content = {
+            "graph": self._graph,
+            "files": self._files,
+            "points": [p.to_json() for p in points],
+        }
         write_versioned(self.path, "checkpoint", _VERSION, content)
         # However large it grows, saving takes a small share of the run.
         self._due = perf_counter() + max(_LEAST_INTERVAL, 30 * (perf_counter() - started))
@@ -66,7 +74,9 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
         # Work is stored by sweep point, and the order of the keys is the order of the points.
         if path.startswith("sweep") and old == new and list(old) != list(new):
             yield f"the order of the keys of {path}"
-    elif path == "sweep" and isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+    elif (
+        path == "sweep" and isinstance(old, list) and isinstance(new, list) and len(old) == len(new)
+    ):
         for index, pair in enumerate(zip(old, new, strict=True)):
             yield from _differences(*pair, f"sweep.{index}")
     elif old != new:

@@ -106,7 +106,9 @@ class Job:
             while (self._todo or pending) and not self.cancelled():
                 while self._todo and len(pending) < 2 * slots:
                     index, frames = self._take(self._batches_per_task(slots))
-                    pending[executor.submit(run_task, self.pipelines[index], self.seed, frames)] = index
+                    pending[executor.submit(run_task, self.pipelines[index], self.seed, frames)] = (
+                        index
+                    )
                 for future in wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done:
                     self._accept(pending.pop(future), future.result())
         except BrokenExecutor:

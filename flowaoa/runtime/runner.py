@@ -63,8 +63,7 @@ class Runner:
             return []
         given = {n: np.array([q.popleft() for _ in range(ready)]) for n, q in self._waiting.items()}
         outputs = self._advance(ready, given)
-        singles = np.arange(ready)[:, None]
-        return [{name: _single(batch, one) for name, batch in outputs.items()} for one in singles]
+        return [{name: batch.single(i) for name, batch in outputs.items()} for i in range(ready)]
 
     def close(self) -> None:
         """Release the files and sockets of the graph's sources."""
@@ -77,7 +76,9 @@ class Runner:
             remedy = suggestion(name, self._inputs, "Add a SnapshotInput block of that name.")
             raise InputError(f"the graph has no input '{name}'.", remedy)
         missing = [name for name in self._inputs if name not in given]
-        raise InputError(f"no samples were given for {listing(missing)}.", f"Pass {missing[0]}=samples.")
+        raise InputError(
+            f"no samples were given for {listing(missing)}.", f"Pass {missing[0]}=samples."
+        )
 
     def _advance(self, count: int, given: dict[str, NDArray[Any]]) -> dict[str, Any]:
         size = count
@@ -88,7 +89,9 @@ class Runner:
             stop = min(start + size, count)
             for name, data in given.items():
                 self._scheduler.contexts[name].data = data[start:stop]
-            values, _ = self._scheduler.run(range(self._next_frame, self._next_frame + stop - start))
+            values, _ = self._scheduler.run(
+                range(self._next_frame, self._next_frame + stop - start)
+            )
             self._next_frame += stop - start
             parts.append((np.arange(start, stop), {k: values[w] for k, w in self._outputs.items()}))
         for name in given:
@@ -106,12 +109,6 @@ def first_frames(pipeline: Pipeline, seed: int, wire: str, count: int) -> Any:
         return runner._advance(min(count, runner._pipeline.frames or count), {})[wire]
     finally:
         runner.close()
-
-
-def _single(batch: Any, frame: NDArray[Any]) -> Any:
-    """One frame, as wide as it would be alone."""
-    varies = batch.counts is not None and frame[0] not in batch.failures
-    return batch.take(frame, int(batch.counts[frame[0]]) if varies else None)
 
 
 def _chosen(pipeline: Pipeline, names: Iterable[str] | None) -> dict[str, Wire]:

@@ -40,7 +40,10 @@ class Scheduler:
         self.failures: Counter[str] = Counter()  # by block and reason, where they first arose
         sources = {name for name, step in pipeline.steps.items() if not step.inputs}
         self._chains = {
-            name: {label: pipeline.upstream([wire.block]) - sources for label, wire in wires_of(step.inputs)}
+            name: {
+                label: pipeline.upstream([wire.block]) - sources
+                for label, wire in wires_of(step.inputs)
+            }
             for name, step in pipeline.steps.items()
             if isinstance(step.block, Sink)
         }
@@ -53,14 +56,11 @@ class Scheduler:
         for name, step in self.pipeline.steps.items():
             context = self.contexts[name]
             context.frames = frames
-            inputs = {
-                port: {k: values[w] for k, w in wired.items()} if isinstance(wired, dict) else values[wired]
-                for port, wired in step.inputs.items()
-            }
+            inputs = gather(step, values)
             if name in self._chains:
                 chains = self._chains[name].items()
                 context.seconds = {label: sum(seconds[n] for n in chain) for label, chain in chains}
-                tallies[name] = _call(step, context, inputs)
+                tallies[name] = call(step, context, inputs)
                 continue
             started = perf_counter()
             outputs = run_step(step, context, inputs)
@@ -83,6 +83,14 @@ class Scheduler:
     def close(self) -> None:
         for name, step in self.pipeline.steps.items():
             step.block.close(self.contexts[name])
+
+
+def gather(step: Step, values: Mapping[Wire, Batch]) -> dict[str, Any]:
+    """The arguments of a step's `process`."""
+    return {
+        port: {k: values[w] for k, w in wired.items()} if isinstance(wired, dict) else values[wired]
+        for port, wired in step.inputs.items()
+    }
 
 
 def run_step(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, Batch]:
@@ -139,7 +147,7 @@ def _taken(value: Any, indices: NDArray[Any]) -> Any:
 
 
 def _outputs(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, Batch]:
-    result = _call(step, context, inputs)
+    result = call(step, context, inputs)
     declared = ports_of(type(step.block)).outputs
     outputs = dict(zip(declared, result if isinstance(result, tuple) else [result], strict=False))
     for port, kind in declared.items():
@@ -151,7 +159,7 @@ def _outputs(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, 
     return outputs
 
 
-def _call(step: Step, context: Context, inputs: dict[str, Any]) -> Any:
+def call(step: Step, context: Context, inputs: dict[str, Any]) -> Any:
     try:
         if ports_of(type(step.block)).takes_context:
             return step.block.process(context=context, **inputs)

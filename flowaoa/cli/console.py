@@ -1,0 +1,100 @@
+"""What the terminal shows. Results go to standard output, everything else to standard error."""
+
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from flowaoa.report.tables import cell, filled_columns, is_text, label_keys
+from flowaoa.result import Table
+from flowaoa.text import printable
+
+_MOST_ROWS = 200
+_WIDEST_CELL = 60
+# Counts that say nothing while they are zero.
+_QUIET = ("missed", "spurious")
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    tell(f"warning: {printable(message)}")
+
+
+def show_table(table: Table) -> None:
+    """The sink's main columns; as many of the rest as the terminal has room for."""
+    filled, rows = filled_columns(table), table[:_MOST_ROWS]
+    keys = label_keys(table)
+    own = [c for c in table.sink.shown or filled if c in filled and c not in table.sweep_keys]
+    own = [c for c in own if c not in _QUIET or any(row[c] for row in table)]
+    texts = {
+        c: [printable(c), *(cell(row.get(c))[:_WIDEST_CELL] for row in rows)] for c in keys + own
+    }
+    room = shutil.get_terminal_size((160, 0)).columns
+    essential = len(keys) + table.sink.essential
+    while _width(texts) > room and len(texts) > essential:
+        texts.popitem()
+
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, cells in texts.items():
+        grid.add_column(
+            Text(cells[0]), justify="left" if is_text(table, column) else "right", no_wrap=True
+        )
+    for line in list(zip(*texts.values(), strict=True))[1:]:
+        grid.add_row(*map(Text, line))
+    console = Console(width=max(room, _width(texts)), highlight=False)
+    console.print(Text(printable(table.name), style="bold"))
+    console.print(grid if rows else "(no rows)")
+    if len(table) > len(rows):
+        console.print(
+            f"The first {len(rows)} of {len(table):,} rows. --out and --json give them all."
+        )
+    console.print()
+
+
+def _width(texts: dict[str, list[str]]) -> int:
+    return sum(max(Text(text).cell_len for text in cells) + 2 for cells in texts.values())
+
+
+@contextmanager
+def progress_bar(wanted: bool) -> Iterator[Callable[[int, int | None], None] | None]:
+    console = Console(stderr=True)
+    if not (wanted and console.is_terminal):
+        yield None
+        return
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "frames",
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def interruptible() -> Iterator[threading.Event]:
+    """The first Ctrl-C asks the run to end and keep its work. A second one stops it dead."""
+    asked = threading.Event()
+
+    def ask(*_: Any) -> None:
+        asked.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    before = {number: signal.signal(number, ask) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield asked
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

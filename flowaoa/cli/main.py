@@ -1,0 +1,75 @@
+"""The `flowaoa` command: exit 0 on success, 2 for a bad graph, file or argument, 1 otherwise."""
+
+import os
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from flowaoa.cli import discovery, recordings, running
+from flowaoa.cli.console import tell
+from flowaoa.errors import FlowaoaError, GraphError, InputError
+from flowaoa.text import printable
+from flowaoa.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    no_args_is_help=True,
+)
+for command in (
+    running.run,
+    running.validate,
+    recordings.locate,
+    recordings.calibrate,
+    recordings.simulate,
+    discovery.blocks,
+    discovery.examples,
+    discovery.draw,
+    discovery.schema,
+    discovery.install_grc,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"flowaoa {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """2-D angle-of-arrival estimation as graphs of blocks."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page lacks ζ and ×
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="flowaoa")
+    except GraphError as error:
+        tell(str(error))
+        sys.exit(2)
+    except FlowaoaError as error:
+        tell(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        tell("error: memory ran out.\n  Use fewer workers, sensors or snapshots in a frame.")
+        sys.exit(1)
+    except Exception as error:
+        if os.environ.get("FLOWAOA_DEBUG"):
+            raise
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        notes = "".join(f" {note}" for note in getattr(error, "__notes__", []))
+        tell(printable(f"error{notes}: {type(error).__name__}: {error}"))
+        tell(f"  Raised at {place.filename}:{place.lineno}. Set FLOWAOA_DEBUG=1 for the traceback.")
+        sys.exit(1)

@@ -1,0 +1,153 @@
+"""`flowaoa run` and `flowaoa validate`."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flowaoa.api import Graph, load
+from flowaoa.cli import console
+from flowaoa.errors import InputError
+from flowaoa.graph.nodes import Findings
+from flowaoa.graph.reader import read_text
+from flowaoa.report.folder import REPORT
+from flowaoa.result import Result
+from flowaoa.runtime.executors import connect
+from flowaoa.tally import Row
+from flowaoa.text import plural, printable
+
+GraphFile = Annotated[Path, typer.Argument(metavar="GRAPH", help="A YAML graph.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a variable or block.parameter; a range such as 0:5:20 sweeps it.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write tables, plots, a report and a checkpoint here."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the tables as JSON.")]
+AsLines = Annotated[
+    bool, typer.Option("--jsonl", help="Print each row as a line of JSON, as soon as it is ready.")
+]
+
+
+def run(
+    graph: GraphFile,
+    settings: Settings = None,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", help="Trials at each sweep point.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The seed of the random streams.")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Processes. By default all cores for a long job, none for a short one.",
+        ),
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    out: Out = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue or extend the run in --out.")
+    ] = False,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+    as_lines: AsLines = False,
+) -> None:
+    """Run a graph and show its tables."""
+    if cluster and workers is not None:
+        raise InputError(
+            "--workers has no effect on a cluster.", "Give one of --workers and --cluster."
+        )
+    loaded = load(graph, overrides=parse_settings(settings))
+    with ExitStack() as stack:
+        client = stack.enter_context(connect(cluster)) if cluster else None
+        options = {"trials": trials, "seed": seed, "resume": resume, "overwrite": overwrite}
+        execute(
+            loaded,
+            out,
+            as_json,
+            as_lines,
+            workers="auto" if workers is None else workers,
+            executor=client,
+            **options,
+        )
+
+
+def validate(graph: GraphFile, settings: Settings = None) -> None:
+    """Check a graph at every sweep point, without running it."""
+    loaded = load(graph, overrides=parse_settings(settings))
+    for message in loaded.warnings:
+        console.warn(message)
+    blocks, points = (
+        plural(len(loaded.to_networkx()), "block"),
+        plural(len(loaded.points), "sweep point"),
+    )
+    print(f"{printable(graph)} is valid: {blocks}, {points}.")
+
+
+def execute(
+    graph: Graph, out: Path | None, as_json: bool, as_lines: bool, **options: Any
+) -> Result:
+    """Run with a progress bar, warnings and Ctrl-C, and print the result in the chosen form."""
+    if as_json and as_lines:
+        raise InputError("--json and --jsonl are two forms of the same output.", "Give one.")
+    with console.interruptible() as cancel, console.progress_bar(not as_lines) as progress:
+        on_row = _print_line if as_lines else None
+        result = graph.run(
+            out=out,
+            cancel=cancel,
+            progress=progress,
+            on_row=on_row,
+            on_warning=console.warn,
+            **options,
+        )
+    if as_json:
+        print(json.dumps({"tables": result.tables}, allow_nan=False))
+    elif not as_lines:
+        for table in result.tables.values():
+            console.show_table(table)
+    if out:
+        console.tell(printable(f"Tables and plots are in {out}; open {out / REPORT}"))
+    if not result.complete:
+        console.tell(
+            f"Stopped after {plural(result.frames, 'frame')}."
+            + " Add --resume to continue." * bool(out)
+        )
+        raise typer.Exit(1)
+    return result
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    parsed = {}
+    for setting in settings or []:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(
+                f"--set {setting} has no value.", "Write KEY=VALUE, as in --set snr_db=5."
+            )
+        parsed[key.strip()] = parse_value(text, f"--set {key}")
+    return parsed
+
+
+def parse_value(text: str, option: str) -> Any:
+    """An option's value, read as it would be in a graph."""
+    findings = Findings()
+    value = read_text(text, option, Path.cwd(), findings).plain()
+    findings.raise_any()
+    return value
+
+
+def _print_line(table: str, row: Row) -> None:
+    print(json.dumps({"table": table, **row}, allow_nan=False), flush=True)

@@ -1,0 +1,1 @@
+"""flowaoa inside GNU Radio: the block, its Companion definition and an example."""

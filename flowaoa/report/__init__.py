@@ -1,0 +1,1 @@
+"""Tables, plots and the HTML report. Only the modules that draw import Matplotlib."""

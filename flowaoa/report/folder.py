@@ -1,0 +1,119 @@
+"""The output folder: nothing is written outside it, and nothing in it is replaced unasked."""
+
+import json
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from flowaoa.errors import InputError
+from flowaoa.report.tables import to_csv
+from flowaoa.result import Result
+from flowaoa.runtime import checkpoint
+from flowaoa.storage import write_versioned, write_whole
+from flowaoa.text import listing
+
+REPORT, RESULTS, GRAPH = "report.html", "results.json", "graph.yaml"
+_VERSION = 1
+_RESERVED = re.compile(r"array|con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # ours, and Windows's
+
+
+class Folder:
+    """For a graph with the given sinks, which reads the given files."""
+
+    def __init__(self, path: Path, sinks: Iterable[str], inputs: Iterable[Path]) -> None:
+        self.path = path
+        self._inputs = {file.resolve() for file in inputs}
+        self._stems: dict[str, str] = {}
+        for sink in sorted(sinks):
+            stem = _file_safe(sink)
+            while _RESERVED.fullmatch(stem) or any(
+                _overlap(stem, other) for other in self._stems.values()
+            ):
+                stem = f"_{stem}"
+            self._stems[sink] = stem
+
+    def claim(self, resume: bool, overwrite: bool) -> None:
+        """Refuse the folder, before any work is done, if the results would replace something."""
+        try:
+            existing = sorted(file for file in self.path.iterdir() if self._would_write(file.name))
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            raise InputError(
+                f"cannot use {self.path}: {error.strerror}.", "Give --out a folder."
+            ) from None
+        resumable = (self.path / checkpoint.FILE_NAME).exists()
+        for file in (file for file in existing if file.resolve() in self._inputs):
+            if not (resumable and file.name == GRAPH):  # a run's own record can be run again
+                raise InputError(
+                    f"the results would replace {file}, which the graph reads.",
+                    "Choose another --out.",
+                )
+        if existing and not overwrite and not (resume and resumable):
+            continuing = "--resume to continue that run, " * resumable
+            raise InputError(
+                f"{self.path} already holds {listing((file.name for file in existing[:3]), 'and')}.",
+                f"Add {continuing}--overwrite to replace it, or choose another --out.",
+            )
+
+    def write(self, result: Result, save_graph: Callable[[Path], None]) -> None:
+        from flowaoa.report import sensors, style
+        from flowaoa.report.page import report_html, versions
+
+        earlier, written = self._listed(), set()
+
+        def put(name: str, content: str | bytes) -> None:
+            write_whole(self.path / name, content)
+            written.add(name)
+
+        save_graph(self.path / GRAPH)
+        for name, table in result.tables.items():
+            put(f"{self._stems[name]}.csv", to_csv(table))
+        figures = [
+            (n, self._stems[n] + _file_safe(s) * bool(s), f)
+            for n, t in result.tables.items()
+            for s, f in t.plots()
+        ]
+        if array := sensors.arrays_of(result.pipelines):
+            figures.append(("", "array", array))
+        pictures: dict[str, list[bytes]] = {}
+        for owner, stem, figure in figures:
+            pictures.setdefault(owner, []).append(style.rendered(figure, "png"))
+            put(f"{stem}.png", pictures[owner][-1])
+            put(f"{stem}.pdf", style.rendered(figure, "pdf"))
+        graph_text = (self.path / GRAPH).read_text("utf-8")
+        put(REPORT, report_html(result, pictures, pictures[""][-1] if array else None, graph_text))
+        about = {"name": result.name, "seed": result.seed, "complete": result.complete}
+        about |= {"versions": versions(), "warnings": result.warnings, "files": sorted(written)}
+        write_versioned(self.path / RESULTS, "results", _VERSION, about | {"tables": result.tables})
+        for file in self.path.iterdir():
+            if (
+                file.name in earlier - written
+                and file.is_file()
+                and file.resolve() not in self._inputs
+            ):
+                file.unlink()
+
+    def _would_write(self, name: str) -> bool:
+        stems = "|".join(map(re.escape, self._stems.values()))
+        pattern = rf"({stems})\.csv|(array|({stems})(-.*)?)\.(png|pdf)"
+        return name in (REPORT, RESULTS, GRAPH, checkpoint.FILE_NAME) or bool(
+            re.fullmatch(pattern, name, re.IGNORECASE)
+        )
+
+    def _listed(self) -> set[str]:
+        """The tables and plots of the run before, which must not pass for this one's."""
+        try:
+            return set(json.loads((self.path / RESULTS).read_bytes())["files"])
+        except (OSError, ValueError, LookupError, TypeError):
+            return set()
+
+
+def _file_safe(name: str) -> str:
+    return re.sub(r"[^\w-]+", "_", name)[:50] or "_"
+
+
+def _overlap(first: str, second: str) -> bool:
+    """Whether two sinks' files could share a name, also where case is ignored."""
+    a, b = f"{first}-".lower(), f"{second}-".lower()
+    return a.startswith(b) or b.startswith(a)

@@ -1,0 +1,88 @@
+"""The HTML report: one file that needs nothing else."""
+
+import platform
+from base64 import b64encode
+from collections.abc import Iterable
+from html import escape
+from importlib.metadata import version
+
+from flowaoa.report import style
+from flowaoa.report.diagram import to_svg
+from flowaoa.report.tables import to_html
+from flowaoa.result import Result
+from flowaoa.text import plural, printable
+from flowaoa.version import __version__
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;
+       max-width: 76rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { margin-bottom: .2rem; } h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd; }
+img, svg { display: block; max-width: 100%; height: auto; margin: 1rem auto; }
+img { zoom: .62; }
+.scroll { overflow-x: auto; } .facts { color: #555; }
+.warning { background: #fff6e0; border-left: 4px solid #e69f00; padding: .5rem .8rem; }
+table { border-collapse: collapse; margin: auto; font-size: 12.5px; font-variant-numeric: tabular-nums; }
+th, td { padding: .15rem .45rem; text-align: right; overflow-wrap: normal; }
+th { border-bottom: 2px solid #888; vertical-align: bottom; } td { white-space: nowrap; }
+.text { text-align: left; } tbody tr:nth-child(even) { background: #f4f6f8; }
+pre { background: #f4f6f8; padding: 1rem; overflow-x: auto; font-size: 13px; }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "networkx", "matplotlib")}
+    return {"flowaoa": __version__, "python": platform.python_version(), **libraries}
+
+
+def report_html(
+    result: Result, pictures: dict[str, list[bytes]], array: bytes | None, graph_text: str
+) -> str:
+    """`pictures` holds each table's plots as PNG."""
+    facts = [f"seed {result.seed}", plural(result.frames, "frame")]
+    facts += [f"{name} {number}" for name, number in versions().items()]
+    parts = [f"<h1>{_text(result.name)}</h1>", f'<p class="facts">{" · ".join(facts)}</p>']
+    parts += [f"<p>{_text(' '.join(result.description.split()))}</p>"] * bool(result.description)
+    parts += _warnings(result)
+    for name, table in result.tables.items():
+        parts += [f"<h2>{_text(name)}</h2>", *_images(pictures.get(name, []), name)]
+        parts.append(f'<div class="scroll">{to_html(table)}</div>')
+    parts += ["<h2>Array</h2>", *_images([array], "the array")] if array else []
+    parts += [
+        "<h2>Graph</h2>",
+        to_svg(result.pipelines[0].network),
+        f"<pre>{escape(graph_text)}</pre>",
+    ]
+    head = (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{_text(result.name)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
+    )
+    return "\n".join([head, *parts, "</body>\n</html>\n"])
+
+
+def notebook_html(result: Result) -> str:
+    parts = [f"<h3>{_text(result.name)}</h3>", *_warnings(result)]
+    for name, table in result.tables.items():
+        pictures = [style.rendered(figure, "png", dpi=90) for _, figure in table.plots()]
+        parts += [f"<h4>{_text(name)}</h4>", to_html(table), *_images(pictures, name)]
+    return "\n".join(parts)
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _warnings(result: Result) -> list[str]:
+    stopped = ["The run was stopped early. These figures are from the frames done."] * (
+        not result.complete
+    )
+    return [f'<p class="warning">{_text(message)}</p>' for message in stopped + result.warnings]
+
+
+def _images(pictures: Iterable[bytes], name: str) -> list[str]:
+    return [
+        f'<img alt="A plot of {_text(name)}" src="data:image/png;base64,{b64encode(png).decode()}">'
+        for png in pictures
+    ]

@@ -1,0 +1,89 @@
+"""The look of every plot. Series differ by marker and dash, so they survive greyscale."""
+
+import io
+import math
+import warnings
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flowaoa.text import printable
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
+_MARKERS = "osD^vP<X>h"
+_DASHES: list[Any] = ["-", "--", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 1))]
+SEEN_FROM_BEHIND = "seen from behind the array, looking along boresight"
+
+
+def series(index: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "linewidth": 1.3,
+        "markersize": 5.5,
+        "markerfacecolor": "none",
+    }
+
+
+def literal(text: object, most: int = 60) -> str:
+    """Users' text for a label: never read as mathematics, nor hidden by a leading underscore."""
+    words = printable(text)
+    words = words if len(words) <= most else words[: most - 1] + "…"
+    return " " * words.startswith("_") + words.replace("$", r"\$")
+
+
+def panels(
+    count: int, width: float = 3.4, height: float = 3.3, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, at most three in a row. Sizes are one panel's, in inches."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = Figure((max(width * columns + 0.5, 6), height * rows + 0.6), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    for panel in axes[:count]:
+        dress(panel)
+    return figure, axes[:count]
+
+
+def dress(axes: Axes) -> None:
+    axes.grid(color="0.88", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def legend_below(figure: Figure) -> None:
+    """One legend for all panels."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        fitting = int(figure.get_figwidth() / (0.7 + 0.08 * max(map(len, entries))))
+        rows = math.ceil(len(entries) / max(fitting, 1))
+        columns = math.ceil(len(entries) / rows)
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            handlelength=3,
+        )
+
+
+def rendered(figure: Figure, kind: str, dpi: int = 160) -> bytes:
+    """The figure as `png` or `pdf`."""
+    from matplotlib import rc_context
+
+    buffer = io.BytesIO()
+    # Journals refuse Matplotlib's default Type 3 fonts.
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
+        warnings.simplefilter("ignore", UserWarning)  # a glyph that the font lacks
+        figure.savefig(buffer, format=kind, dpi=dpi)
+    return buffer.getvalue()

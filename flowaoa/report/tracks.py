@@ -1,0 +1,44 @@
+"""Directions over time."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from flowaoa.report import style
+from flowaoa.report.tables import filled_columns
+from flowaoa.result import Table
+
+_MOST_SERIES = 6
+_ANGLES = {
+    "azimuth_deg": "azimuth (degrees)\n+ is right, seen from behind",
+    "elevation_deg": "elevation (degrees)\n+ is up",
+    "cone_h_deg": "angle from +x (degrees)",
+    "cone_v_deg": "angle from +z (degrees)",
+}
+
+
+def tracks(table: Table) -> Figure:
+    """Azimuth and elevation by frame or time; cone angles where most have no azimuth."""
+    filled, found = filled_columns(table), [row for row in table if row["source"] is not None]
+    in_space = 5 * sum(row["azimuth_deg"] is not None for row in found) >= 4 * len(found)
+    names = (
+        list(_ANGLES)[:2] if in_space else [name for name in list(_ANGLES)[2:] if name in filled]
+    )
+    x = "time_s" if "time_s" in filled else "frame"
+    figure = Figure((7.5, 1 + 2 * len(names)), layout="constrained")
+    for axes, name in zip(
+        figure.subplots(len(names), 1, sharex=True, squeeze=False).flat, names, strict=True
+    ):
+        style.dress(axes)
+        for source in sorted({min(row["source"], _MOST_SERIES - 1) for row in found}):
+            own = [row for row in found if min(row["source"], _MOST_SERIES - 1) == source]
+            look = style.series(source) | {
+                "linestyle": "none",
+                "markersize": 5 if len(own) < 200 else 2,
+            }
+            label = f"source {source}" + " and later" * (source == _MOST_SERIES - 1)
+            values = np.array([[row[x], row[name]] for row in own], float)
+            axes.plot(*values.T, label=label, rasterized=len(own) > 2000, **look)
+        axes.set_ylabel(_ANGLES[name])
+    axes.set_xlabel("time (s)" if x == "time_s" else "frame")
+    style.legend_below(figure)
+    return figure

@@ -1,0 +1,43 @@
+version: 1
+name: Structured NURA, ζ against SNR, off the search grid
+description: >
+  The paper's angles lie on the search grid, which flatters the grid methods. These do not.
+variables:
+  size: 10
+  array: $nura_10
+  snr_db: 0
+  nura_10:
+    type: nura
+    horizontal: [0, 0.5, 0.85, 1.3, 1.8, 2.1, 2.55, 3.05, 3.45, 3.9]
+    vertical: [0, 0.4, 0.9, 1.25, 1.7, 2.2, 2.5, 3, 3.45, 3.85]
+  nura_20:
+    type: nura
+    horizontal: [0, 0.5, 0.85, 1.3, 1.8, 2.1, 2.55, 3.05, 3.45, 3.9, 4.25, 4.75, 5.05, 5.5, 6, 6.4, 6.75, 7.25, 7.7, 8.05]
+    vertical: [0, 0.4, 0.9, 1.25, 1.7, 2.2, 2.5, 3, 3.45, 3.85, 4.35, 4.65, 5.1, 5.6, 5.95, 6.45, 6.85, 7.15, 7.65, 8.1]
+
+blocks:
+  scene:
+    type: SnapshotSource
+    array: $array
+    sources: [{cone: [155.013, 20.022]}, {cone: [21.031, 149.984]}, {cone: [76.019, 80.037]}]
+    snr_db: $snr_db
+    snapshots: 100
+  covariance: {type: CovarianceEstimator, inputs: scene.snapshots}
+  subspace: {type: SubspaceSplitter, inputs: covariance, sources: 3}
+
+  De-MUSIC: {type: DeMusic, inputs: subspace}
+  De-MUSIC-Opt: {type: DeMusicOpt, inputs: subspace}
+  2D-MUSIC: {type: Music2D, inputs: subspace}
+
+  rmse:
+    type: RMSESink
+    show: [zeta, rmse]
+    inputs:
+      truth: scene.truth
+      estimates: [De-MUSIC, De-MUSIC-Opt, 2D-MUSIC]
+
+sweep:
+  - {size: 10, array: $nura_10, snr_db: -5:5:20}
+  - {size: 20, array: $nura_20, snr_db: -5:5:20}
+trials: 5000
+seed: 1

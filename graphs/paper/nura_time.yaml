@@ -1,0 +1,54 @@
+version: 1
+name: Structured NURA, time against M
+description: >
+  The paper gives no positions. These have gaps from 0.3 to 0.5 wavelengths.
+  Frames run singly, as in the paper, and each time covers the whole chain from the snapshots.
+variables:
+  size: 10
+  array: $nura_10
+  nura_5:
+    type: nura
+    horizontal: [0, 0.5, 0.85, 1.3, 1.8]
+    vertical: [0, 0.4, 0.9, 1.25, 1.7]
+  nura_10:
+    type: nura
+    horizontal: [0, 0.5, 0.85, 1.3, 1.8, 2.1, 2.55, 3.05, 3.45, 3.9]
+    vertical: [0, 0.4, 0.9, 1.25, 1.7, 2.2, 2.5, 3, 3.45, 3.85]
+  nura_15:
+    type: nura
+    horizontal: [0, 0.5, 0.85, 1.3, 1.8, 2.1, 2.55, 3.05, 3.45, 3.9, 4.25, 4.75, 5.05, 5.5, 6]
+    vertical: [0, 0.4, 0.9, 1.25, 1.7, 2.2, 2.5, 3, 3.45, 3.85, 4.35, 4.65, 5.1, 5.6, 5.95]
+  nura_20:
+    type: nura
+    horizontal: [0, 0.5, 0.85, 1.3, 1.8, 2.1, 2.55, 3.05, 3.45, 3.9, 4.25, 4.75, 5.05, 5.5, 6, 6.4, 6.75, 7.25, 7.7, 8.05]
+    vertical: [0, 0.4, 0.9, 1.25, 1.7, 2.2, 2.5, 3, 3.45, 3.85, 4.35, 4.65, 5.1, 5.6, 5.95, 6.45, 6.85, 7.15, 7.65, 8.1]
+
+blocks:
+  scene:
+    type: SnapshotSource
+    array: $array
+    sources: [{cone: [155, 20]}, {cone: [21, 150]}, {cone: [76, 80]}]
+    snr_db: 10
+    snapshots: 100
+  covariance: {type: CovarianceEstimator, inputs: scene.snapshots}
+  subspace: {type: SubspaceSplitter, inputs: covariance, sources: 3}
+
+  De-MUSIC: {type: DeMusic, inputs: subspace}
+  De-MUSIC-Opt: {type: DeMusicOpt, inputs: subspace}
+  2D-MUSIC: {type: Music2D, inputs: subspace}
+
+  rmse:
+    type: RMSESink
+    show: [time]
+    inputs:
+      truth: scene.truth
+      estimates: [De-MUSIC, De-MUSIC-Opt, 2D-MUSIC]
+
+sweep:
+  - {size: 5, array: $nura_5}
+  - {size: 10, array: $nura_10}
+  - {size: 15, array: $nura_15}
+  - {size: 20, array: $nura_20}
+trials: 5000
+seed: 1
+batch: 1
