@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -36,11 +37,14 @@ class Batch:
     counts: NDArray[Any] | None = None
 
     def __len__(self) -> int:
-        return len(next(iter(self.arrays().values())))
+        for name in _value_fields(type(self)):
+            if isinstance(value := getattr(self, name), np.ndarray):
+                return len(value)
+        raise TypeError(f"{type(self).__name__} holds no array with an axis of frames")
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The fields that hold a value for each frame."""
-        values = ((each.name, getattr(self, each.name)) for each in fields(self)[2:])
+        values = ((name, getattr(self, name)) for name in _value_fields(type(self)))
         return {name: value for name, value in values if isinstance(value, np.ndarray)}
 
     @property
@@ -119,6 +123,11 @@ def assemble(
                 width = piece.shape[first.ragged[name]]
                 counts[indices] = width if part.counts is None else part.counts
     return first._with(failures=failures, counts=counts if first.ragged else None, **arrays)
+
+
+@cache
+def _value_fields(kind: type) -> tuple[str, ...]:
+    return tuple(each.name for each in fields(kind)[len(fields(Batch)) :])
 
 
 def _inexact(values: NDArray[Any]) -> NDArray[Any]:

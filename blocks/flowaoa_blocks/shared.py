@@ -15,6 +15,9 @@ SourceCount = Annotated[int, Field(ge=1, le=limits.SOURCES)]
 CountOrAuto = SourceCount | Literal["auto"]
 Step = Annotated[float, Field(ge=1e-4, le=30)]
 
+# For sizing batches where only the application knows how long its frames are.
+_USUAL_SNAPSHOTS = 128
+
 
 class Searching(Block):
     """A block that scans a spectrum twice."""
@@ -45,7 +48,7 @@ def directions_at(array: Array, frequencies: Real, signal_basis: Complex) -> Dir
 def decomposition_values(covariance: Layout, sources: int | None) -> int:
     """The memory of finding the dominant eigenvectors, or all of them, in complex numbers."""
     size = covariance.array.grid.size
-    side = min(size, covariance.rank or covariance.snapshots or size)
+    side = min(size, covariance.rank or covariance.snapshots or _USUAL_SNAPSHOTS)
     return 3 * size * sources + side**2 // 4 if sources else 3 * size * side
 
 

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import zgeqrf, zungqr
 
 Complex: TypeAlias = NDArray[Any]
 Real: TypeAlias = NDArray[Any]
@@ -43,28 +44,61 @@ def trace(matrix: Complex) -> Real:
 
 
 def orthonormal(columns: Complex) -> Complex:
-    """An orthonormal basis of each matrix's columns, taken in order."""
-    basis: Complex = np.linalg.qr(columns)[0]
+    """An orthonormal basis of each tall matrix's columns, taken in order: (F, S, P)."""
+    # LAPACK is called directly: NumPy's wrapper costs five times a small factorisation.
+    basis = np.empty(columns.shape, np.complex128)
+    for frame, matrix in enumerate(columns):
+        basis[frame] = zungqr(*zgeqrf(matrix)[:2], overwrite_a=True)[0]
     return basis
 
 
-# BLAS has tuned kernels for thin real products but not for thin complex ones, so the two
-# products below read the wide matrix as real numbers.
+# BLAS has tuned kernels for thin real products that fit the cache, but not for thin complex
+# ones. So the products below read the wide matrix as real numbers, a block of rows at a time.
+_BLOCK_BYTES = 480_000
 
 
 def times(wide: Complex, thin: Complex) -> Complex:
     """wide @ thin, in the precision of `wide`: (F, S, L), (F, L, P) → (F, S, P)."""
-    frames, rows, columns = thin.shape
-    embedded = np.empty((frames, rows, 2, columns), wide.dtype)
-    embedded[:, :, 0] = thin
-    embedded[:, :, 1] = 1j * thin
-    product: Real = as_real(wide) @ as_real(embedded.reshape(frames, 2 * rows, columns))
+    real, embedded = as_real(wide), _embedded(thin, wide.dtype)
+    product = np.empty((*real.shape[:2], embedded.shape[2]), real.dtype)
+    for rows in _blocks(real):
+        np.matmul(real[:, rows], embedded, out=product[:, rows])
     return product.view(wide.dtype)
 
 
 def adjoint_times(wide: Complex, thin: Complex) -> Complex:
     """wideᴴ @ thin, in the precision of `wide`: (F, S, L), (F, S, P) → (F, L, P)."""
-    parts = as_real(thin.astype(wide.dtype, copy=False)).swapaxes(1, 2) @ as_real(wide)
-    parts = parts.view(wide.dtype).conj()
-    product: Complex = parts[:, 0::2] + 1j * parts[:, 1::2]
+    return _recombined(as_real(thin.astype(wide.dtype, copy=False)).swapaxes(1, 2) @ as_real(wide))
+
+
+def gram_times(wide: Complex, frames: Index, thin: Complex) -> Complex:
+    """wideᴴ @ wide @ thin for some frames of `wide`, each read from memory once: (F, L, P)."""
+    real, embedded = as_real(wide), _embedded(thin, wide.dtype)
+    parts = np.zeros(embedded.swapaxes(1, 2).shape, real.dtype)
+    blocks = _blocks(real)
+    for frame, columns, total in zip(frames.tolist(), embedded, parts, strict=True):
+        for rows in blocks:
+            block = real[frame, rows]
+            total += (block @ columns).T @ block
+    return _recombined(parts)
+
+
+def _blocks(real: Real) -> list[slice]:
+    rows = max(_BLOCK_BYTES // (real.shape[2] * real.itemsize), 32)
+    return [slice(start, start + rows) for start in range(0, real.shape[1], rows)]
+
+
+def _embedded(thin: Complex, dtype: np.dtype[Any]) -> Real:
+    """The real (F, 2L, 2P) that acts on interleaved parts as `thin` does on complex numbers."""
+    frames, rows, columns = thin.shape
+    embedded = np.empty((frames, rows, 2, columns), dtype)
+    embedded[:, :, 0] = thin
+    embedded[:, :, 1] = 1j * thin
+    return as_real(embedded.reshape(frames, 2 * rows, columns))
+
+
+def _recombined(parts: Real) -> Complex:
+    """wideᴴ @ thin, from the real product (F, 2P, 2L) of thin's parts with wide's."""
+    rows = parts.view(np.result_type(parts, np.complex64)).conj()
+    product: Complex = rows[:, 0::2] + 1j * rows[:, 1::2]
     return product.swapaxes(1, 2)

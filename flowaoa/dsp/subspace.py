@@ -14,9 +14,11 @@ from flowaoa.dsp.covariance import sample_covariance
 from flowaoa.dsp.linalg import (
     TINY,
     Complex,
+    Index,
     Real,
     adjoint,
     adjoint_times,
+    gram_times,
     orthonormal,
     row_power,
     squared,
@@ -87,7 +89,7 @@ def exact(matrix: Complex, count: int) -> Eigenspace:
 def short_gram(snapshots: Complex) -> Complex:
     """X Xᴴ / L or Xᴴ X / L, whichever is smaller. They share their non-zero eigenvalues."""
     sensors, length = snapshots.shape[1:]
-    if sensors <= length:
+    if sensors < length:
         return sample_covariance(snapshots)
     snapshots = snapshots.astype(np.complex128, copy=False)
     gram: Complex = adjoint(snapshots) @ snapshots / length
@@ -95,17 +97,17 @@ def short_gram(snapshots: Complex) -> Complex:
 
 
 def _from_short_side(snapshots: Complex, found: Eigenspace) -> Eigenspace:
-    if found.basis.shape[1] == snapshots.shape[1]:
+    if snapshots.shape[1] < snapshots.shape[2]:
         return found
-    columns = times(snapshots, found.basis).astype(np.complex128, copy=False)
-    return Eigenspace(orthonormal(columns), found.values)
+    return Eigenspace(orthonormal(times(snapshots, found.basis)), found.values)
 
 
 @lru_cache(maxsize=32)
 def _start(side: int, count: int) -> Complex:
     """A fixed start that no array's structure is orthogonal to."""
     draws = np.random.default_rng(0).standard_normal((side, 2 * count))
-    return orthonormal(draws.view(np.complex128))
+    start: Complex = orthonormal(draws.view(np.complex128)[None])[0]
+    return start
 
 
 def _rayleigh_ritz(basis: Complex, image: Complex) -> tuple[Eigenspace, Complex]:
@@ -134,12 +136,12 @@ def _iterate(snapshots: Complex, count: int, power: Real) -> Eigenspace:
 
     found = Eigenspace(np.empty((frames, side, count), np.complex128), np.empty((frames, count)))
     settled = np.zeros(frames, bool)
-    active, data = np.arange(frames), snapshots
+    active, snapshots = np.arange(frames), np.ascontiguousarray(snapshots)
     basis = np.broadcast_to(_start(side, count), (frames, side, count))
-    basis = orthonormal(_apply_gram(data, basis))
+    basis = orthonormal(_apply_gram(snapshots, active, basis))
     previous = np.ones(frames)
     for step in range(_MOST_STEPS):
-        ritz, error = _rayleigh_ritz(basis, _apply_gram(data, basis))
+        ritz, error = _rayleigh_ritz(basis, _apply_gram(snapshots, active, basis))
         residual = _worst(error)
         shift = np.minimum(centre * (power[active] - ritz.values.sum(1)), ritz.values[:, -1] / 3)
         gain = ritz.values / (ritz.values - shift[:, None] + TINY)
@@ -152,26 +154,20 @@ def _iterate(snapshots: Complex, count: int, power: Real) -> Eigenspace:
         found.basis[finished], found.values[finished] = basis[done], ritz.values[done]
         settled[finished] = True
         going = ~(done | stalled)
-        previous = residual
-        if not going.all():
-            if not going.any():
-                break
-            active, data, basis, previous = (
-                active[going],
-                data[going],
-                basis[going],
-                residual[going],
-            )
+        if not going.any():
+            break
+        active, basis, previous = active[going], basis[going], residual[going]
     if not settled.all():
         slow = ~settled
         found.basis[slow], found.values[slow] = exact(short_gram(snapshots[slow]), count)
     return found
 
 
-def _apply_gram(snapshots: Complex, basis: Complex) -> Complex:
-    sensors, length = snapshots.shape[1:]
-    if sensors <= length:
-        image = times(snapshots, adjoint_times(snapshots, basis))
+def _apply_gram(snapshots: Complex, active: Index, basis: Complex) -> Complex:
+    frames, sensors, length = snapshots.shape
+    if sensors < length:
+        data = snapshots if len(active) == frames else snapshots[active]
+        image = times(data, adjoint_times(data, basis))
     else:
-        image = adjoint_times(snapshots, times(snapshots, basis))
+        image = gram_times(snapshots, active, basis)
     return np.multiply(image, 1 / length, dtype=np.complex128)

@@ -16,7 +16,7 @@ from flowaoa.tally import Tally
 from flowaoa.wire import Batch, assemble
 
 # Large enough to spread Python's overhead, small enough to stay in the last-level cache.
-_BATCH_BYTES = 12 << 20
+_BATCH_BYTES = 32 << 20
 _MOST_FRAMES = 256
 
 
@@ -95,6 +95,16 @@ def gather(step: Step, values: Mapping[Wire, Batch]) -> dict[str, Any]:
 
 def run_step(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, Batch]:
     """A block's outputs. It is spared failed frames, and gets the rest grouped by their counts."""
+    for batch in _batches(inputs):
+        if batch.failures or batch.counts is not None:
+            return _run_in_groups(step, context, inputs)
+    try:
+        return _outputs(step, context, inputs)
+    except (NoAnswer, np.linalg.LinAlgError):
+        return _run_in_groups(step, context, inputs)
+
+
+def _run_in_groups(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, Batch]:
     batches, frames = list(_batches(inputs)), context.frames
     failures: dict[int, str] = {}
     parts: list[tuple[NDArray[Any], dict[str, Batch]]] = []
@@ -111,11 +121,6 @@ def run_step(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, 
             for single in indices[:, None] if len(indices) > 1 else ():
                 attempt(single)
 
-    if not any(batch.failures or batch.counts is not None for batch in batches):
-        try:
-            return _outputs(step, context, inputs)
-        except (NoAnswer, np.linalg.LinAlgError):
-            pass  # sorted out below
     for batch in reversed(batches):
         failures.update(batch.failures)
     groups = defaultdict(list)

@@ -1,0 +1,36 @@
+"""Prints a Markdown table. Name some of the groups to run only those."""
+
+import platform
+import sys
+
+import numpy as np
+import scipy.linalg
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from benchmarks import peer, scale, speed
+
+GROUPS = (speed.speed, speed.slow_convergence, peer.peer, scale.memory, scale.recordings, scale.workers)
+
+
+def main(names):
+    groups = {group.__name__: group for group in GROUPS}
+    if set(names) - groups.keys():
+        sys.exit(f"The groups are {', '.join(groups)}.")
+    libraries = {
+        f"{blas['internal_api']} {blas['version']} ({blas.get('architecture')})"
+        for blas in threadpool_info()
+        if blas["user_api"] == "blas"
+    }
+    print(f"{platform.machine()}, NumPy {np.__version__}, SciPy {scipy.__version__},", *libraries)
+    print("\n| Work; against | Measured, in that order | Result | Target |\n|---|---|---|---|")
+    missed = 0
+    with threadpool_limits(1):
+        for name in names or groups:
+            for figure in groups[name]():
+                print(figure, flush=True)
+                missed += not figure.met
+    print(f"\nTargets missed: {missed}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

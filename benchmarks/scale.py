@@ -1,0 +1,91 @@
+"""Memory, long recordings and workers."""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+import flowaoa
+from benchmarks.measure import SOURCES, Figure, estimator_blocks, frames_of, runner, simulation
+from tests import textbook
+
+
+def _peak_mb(work, *arguments):
+    """The resident memory of a new process that does only this work."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_measured, work, *arguments).result()
+
+
+def _measured(work, *arguments):
+    work(*arguments)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def _trials(count):
+    simulation(30).run(trials=count)
+
+
+def _large_array():
+    runner(100).process(antenna=frames_of(100, 8))
+
+
+def _seconds(function):
+    started = perf_counter()
+    function()
+    return perf_counter() - started
+
+
+def memory():
+    few, many = _peak_mb(_trials, 500), _peak_mb(_trials, 5000)
+    yield Figure("Peak memory, 5,000 trials on 30×30", "", many, " MB", ("<=", 500))
+    both = f"{many:.0f} MB, {few:.0f} MB"
+    yield Figure("The same; 500 trials", both, many / few, "× the memory", ("<=", 1.05))
+    large = _peak_mb(_large_array)
+    yield Figure("Peak memory, De-ESPRIT on 100×100", "", large, " MB", ("<=", 1000))
+
+
+def _recording(path, megabytes):
+    """A graph that reads a raw file of 16 channels."""
+    piece = textbook.simulate(np.random.default_rng(1), (4, 4), SOURCES, 0, 156_250)[0]
+    piece = piece.T.astype("<c8").tobytes()
+    with path.open("wb") as file:
+        for _ in range(megabytes * 10**6 // len(piece)):
+            file.write(piece)
+    array = {"type": "ura", "shape": [4, 4]}
+    blocks = {
+        "capture": {"type": "RecordingSource", "path": path, "array": array, "snapshots": 4096},
+        **estimator_blocks("AutoEstimator", "capture"),
+        "angles": {"type": "AngleSink", "inputs": "found"},
+    }
+    return flowaoa.load({"blocks": blocks})
+
+
+def recordings():
+    with tempfile.TemporaryDirectory() as folder:
+        graphs = [_recording(Path(folder, f"{size}.cf32"), size) for size in (2000, 200)]
+        long, short = np.min([[_seconds(graph.run) for graph in graphs] for _ in range(3)], axis=0)
+        tracemalloc.start()
+        graphs[0].run()
+        allocated = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+    both = f"{long:.3g} s, {short:.3g} s"
+    yield Figure("A 2 GB recording; 200 MB", both, long / short, "× the time", ("<=", 11))
+    yield Figure("Memory allocated for the 2 GB", "", allocated, " MB", ("<=", 400))
+
+
+def workers():
+    graph, sweep = simulation(20), {"scene.snr_db": "-5:5:20"}
+
+    def timed(count):
+        return _seconds(lambda: graph.run(trials=4000, overrides=sweep, workers=count))
+
+    two, one = np.min([[timed(2), timed(1)] for _ in range(2)], axis=0)
+    both = f"{two:.3g} s, {one:.3g} s"
+    yield Figure("24,000 trials on 2 workers; 1 worker", both, one / two, "× faster", (">=", 1.7))

@@ -1,0 +1,78 @@
+"""Plain implementations, one frame at a time, that share no code with flowaoa.
+
+They are the tests' oracle and the benchmarks' baseline. Spacing is half a wavelength.
+"""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+
+def steering(shape, uv):
+    """(sensors, sources), with sensor (m, n) in row m * N + n."""
+    columns = [
+        np.kron(np.exp(1j * np.pi * u * np.arange(shape[0])), np.exp(1j * np.pi * v * np.arange(shape[1])))
+        for u, v in uv
+    ]
+    return np.array(columns).T
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def simulate(rng, shape, uv, snr_db, snapshots, frames=1):
+    """(frames, sensors, snapshots) of uncorrelated sources of power 1."""
+    signals = steering(shape, uv) @ gaussian(rng, frames, len(uv), snapshots)
+    return signals + 10 ** (-snr_db / 20) * gaussian(rng, *signals.shape)
+
+
+def signal_basis(samples, count):
+    covariance = samples @ samples.conj().T / samples.shape[1]
+    return np.linalg.eigh(covariance)[1][:, -count:]
+
+
+def esprit(basis):
+    shift = np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]
+    return np.angle(np.linalg.eigvals(shift)) / np.pi
+
+
+def root_music(basis):
+    side, count = basis.shape
+    null = np.eye(side) - basis @ basis.conj().T
+    roots = np.roots([np.trace(null, offset) for offset in range(side - 1, -side, -1)])
+    inside = roots[abs(roots) < 1]
+    return np.angle(inside[np.argsort(-abs(inside))[:count]]) / np.pi
+
+
+def decoupled(samples, shape, count, one_axis=esprit):
+    """The paper's method, by default De-ESPRIT: (sources, 2)."""
+    basis = signal_basis(samples, count)
+    cube = basis.reshape(*shape, count)
+    u, v = (
+        one_axis(np.linalg.svd(c.reshape(len(c), -1), full_matrices=False)[0][:, :count])
+        for c in (cube, cube.swapaxes(0, 1))
+    )
+    across = np.exp(-1j * np.pi * np.outer(u, np.arange(shape[0])))
+    up = np.exp(-1j * np.pi * np.outer(v, np.arange(shape[1])))
+    fits = (abs(up @ np.tensordot(across, cube, 1)) ** 2).sum(-1)
+    rows, columns = linear_sum_assignment(-fits)
+    return np.column_stack([u[rows], v[columns]])
+
+
+def esprit_mimo(samples, shape, count):
+    cube = signal_basis(samples, count).reshape(*shape, count)
+    across, up = (
+        np.linalg.pinv(c[:-1].reshape(-1, count)) @ c[1:].reshape(-1, count)
+        for c in (cube, cube.swapaxes(0, 1))
+    )
+    values, vectors = np.linalg.eig(across)
+    return np.angle([values, np.diag(np.linalg.inv(vectors) @ up @ vectors)]).T / np.pi
+
+
+def worst_difference(first, second):
+    """The largest difference in u or v between two sets of directions, in any order."""
+    first, second = np.asarray(first), np.asarray(second)
+    if first.shape != second.shape or np.isnan(first - second).any():
+        return np.inf
+    distances = abs(first[:, None] - second[None]).max(-1)
+    return distances[linear_sum_assignment(distances)].max()
