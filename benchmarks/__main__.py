@@ -9,7 +9,14 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks import peer, scale, speed
 
-GROUPS = (speed.speed, speed.slow_convergence, peer.peer, scale.memory, scale.recordings, scale.workers)
+GROUPS = (
+    speed.speed,
+    speed.slow_convergence,
+    peer.peer,
+    scale.memory,
+    scale.recordings,
+    scale.workers,
+)
 
 
 def main(names):

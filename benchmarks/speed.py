@@ -6,7 +6,7 @@ from benchmarks.measure import SNAPSHOTS, faster, frames_of, runner, simulation,
 from tests import textbook
 
 # By side: frames for flowaoa, and for the textbook, so that each takes a similar time.
-_FRAMES = {4: (1024, 128), 10: (256, 32), 20: (128, 2), 30: (64, 1), 32: (64, 1), 100: (8, 1)}
+_FRAMES = {4: (512, 64), 10: (128, 12), 20: (64, 1), 30: (48, 1), 32: (48, 1), 100: (8, 1)}
 
 
 def _batched(side, frames, estimator="DeEsprit", count=3):

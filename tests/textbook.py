@@ -10,7 +10,10 @@ from scipy.optimize import linear_sum_assignment
 def steering(shape, uv):
     """(sensors, sources), with sensor (m, n) in row m * N + n."""
     columns = [
-        np.kron(np.exp(1j * np.pi * u * np.arange(shape[0])), np.exp(1j * np.pi * v * np.arange(shape[1])))
+        np.kron(
+            np.exp(1j * np.pi * u * np.arange(shape[0])),
+            np.exp(1j * np.pi * v * np.arange(shape[1])),
+        )
         for u, v in uv
     ]
     return np.array(columns).T

@@ -1,5 +1,7 @@
 from typing import NamedTuple
 
+import numpy as np
+
 from flowaoa import Block, Context
 from flowaoa.dsp.decoupling import decouple, rank_deficient
 from flowaoa.model import Array, AxisSubspace, Layout, Subspace
@@ -28,15 +30,18 @@ class KhatriRaoDecoupler(Block):
     def process(self, context: Context, subspace: Subspace) -> Axes:
         array = subspace.array
         fail_if_over(subspace.sources, _most(array))
-        axes = [decouple(subspace.basis, array.shape, axis) for axis in (0, 1)]
-        if any(rank_deficient(axis).any() for axis in axes):
+        across, up = (decouple(subspace.basis, array.shape, axis) for axis in (0, 1))
+        if np.count_nonzero(rank_deficient(across) | rank_deficient(up)):
             context.warn(
                 "an axis is rank-deficient in some frames: sources share a coordinate, are "
                 "coherent or are lost in noise. Decoupled estimates are wrong there; "
                 "AutoEstimator handles such scenes."
             )
-        return Axes(*(AxisSubspace(array=array, axis=i, basis=axes[i].basis) for i in (0, 1)))
+        return Axes(
+            AxisSubspace(array=array, axis=0, basis=across.basis),
+            AxisSubspace(array=array, axis=1, basis=up.basis),
+        )
 
 
 def _most(array: Array) -> int:
-    return min(side for side in array.shape if side > 1) - 1
+    return (max if 1 in array.shape else min)(array.shape) - 1

@@ -50,6 +50,8 @@ class OneDEstimator(Searching):
             )
         values = self._estimate(subspace.line, subspace.basis)
         found = Frequencies(array=subspace.array, axis=subspace.axis, values=values)
+        if self.method in ("esprit", "root_music"):  # these always give P values
+            return found
         return found.failing(np.isnan(values).any(1), "the spectrum has fewer peaks than sources")
 
     def _estimate(self, axis: Axis, basis: Complex) -> Real:

@@ -33,7 +33,8 @@ class PairingBlock(Block):
     def process(
         self, horizontal: Frequencies, subspace: Subspace, vertical: Frequencies | None = None
     ) -> Directions:
-        array, up = subspace.array, vertical.values if vertical else np.zeros((len(subspace), 1))
+        array = subspace.array
+        up = np.zeros((len(subspace), 1)) if vertical is None else vertical.values
         if 1 in array.shape:
             pairs = np.stack(np.broadcast_arrays(horizontal.values, up), axis=-1)
             return directions_at(array, pairs, subspace.basis)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from flowaoa.dsp.grid import Grid
-from flowaoa.dsp.linalg import Complex, Real, adjoint, orthonormal
+from flowaoa.dsp.linalg import Complex, Real, adjoint
+from flowaoa.dsp.small import orthonormal
 
 
 def stochastic_bound(
@@ -21,6 +22,8 @@ def stochastic_bound(
     count = steering.shape[-1]
     if noise_power == 0 or count == 0:
         return np.zeros((len(steering), count, 2, 2))
+    if count >= steering.shape[1]:  # nothing is left to measure a direction by
+        return np.full((len(steering), count, 2, 2), np.nan)
     basis = orthonormal(steering)
     outside = derivatives - basis @ (adjoint(basis) @ derivatives)
     shaped = source_covariance @ adjoint(steering) @ steering

@@ -4,12 +4,19 @@ import numpy as np
 
 from flowaoa.dsp.linalg import Complex, adjoint
 
+# Frames are conjugated a few at a time, so that the copy never leaves the cache.
+_CACHED_VALUES = 8000
+
 
 def sample_covariance(snapshots: Complex) -> Complex:
     """X Xᴴ / L in double precision: (F, S, L) → (F, S, S)."""
-    snapshots = snapshots.astype(np.complex128, copy=False)
-    matrix: Complex = snapshots @ adjoint(snapshots)
-    matrix *= 1 / snapshots.shape[-1]
+    frames, sensors, length = snapshots.shape
+    matrix = np.empty((frames, sensors, sensors), np.complex128)
+    step = max(_CACHED_VALUES // (sensors * length), 1)
+    for start in range(0, frames, step):
+        part = snapshots[start : start + step].astype(np.complex128, copy=False)
+        np.matmul(part, adjoint(part), out=matrix[start : start + step])
+    matrix *= 1 / length
     return matrix
 
 

@@ -4,6 +4,8 @@ Khattak, Proudler, Weiss and Asim, "Decoupled Azimuth–Elevation AoA Estimation
 Kronecker-Separable Steering Matrices".
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from flowaoa.dsp.grid import Grid
@@ -32,9 +34,15 @@ def rank_deficient(axis: Eigenspace) -> Mask:
     _, positions, count = axis.basis.shape
     if count == 1 or positions <= count:
         return np.zeros(len(axis.basis), bool)
-    noise = (count - axis.values.sum(1)) / (positions - count)  # the unfolding's energy is P
-    deficient: Mask = axis.values[:, -1] < _RANK_MARGIN * np.maximum(noise, 1e-12)
+    # The unfolding's energy is P, so the mean noise eigenvalue is (P - Σλ) / (M - P).
+    weights = _deficiency_weights(positions, count)
+    deficient: Mask = axis.values @ weights < count + 1e-11
     return deficient
+
+
+@lru_cache
+def _deficiency_weights(positions: int, count: int) -> Real:
+    return np.append(np.ones(count - 1), 1 + (positions - count) / _RANK_MARGIN)
 
 
 def pair(grid: Grid, signal_basis: Complex, horizontal: Real, vertical: Real) -> tuple[Real, Real]:

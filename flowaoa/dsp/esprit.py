@@ -4,16 +4,23 @@ import numpy as np
 
 from flowaoa.dsp.grid import Axis, Grid
 from flowaoa.dsp.linalg import Complex, Real, adjoint, squared
+from flowaoa.dsp.small import eigenvalues
 
 # Two sources collide in a mix only by coincidence, and not in all of these at once.
 _MIXES = 0.8 * np.exp(1j * np.array([0.7, 2.8, 4.9]))
 
 
 def esprit(axis: Axis, signal_basis: Complex, total_least_squares: bool = False) -> Real:
-    """Frequencies (F, P) from one axis's basis (F, M, P). Roy and Kailath, 1989."""
-    solve = _total_least_squares if total_least_squares else _least_squares
-    shift = solve(signal_basis[:, :-1], signal_basis[:, 1:])
-    return from_phase(axis, np.angle(np.linalg.eigvals(shift)))
+    """Frequencies (F, P) from one axis's orthonormal basis (F, M, P). Roy and Kailath, 1989."""
+    if total_least_squares:
+        shift = _total_least_squares(signal_basis[:, :-1], signal_basis[:, 1:])
+    else:
+        # Without its last row r the basis has the Gram matrix I - rᴴr, which inverts in closed form.
+        left, last = adjoint(signal_basis), signal_basis[:, -1:]
+        shift, column = left[..., :-1] @ signal_basis[:, 1:], left[..., -1:]
+        shift += column @ (last @ shift) / (1 + 1e-14 - last @ column)
+    roots = eigenvalues(shift)
+    return from_phase(axis, np.arctan2(roots.imag, roots.real))
 
 
 def esprit_2d(grid: Grid, signal_basis: Complex, joint: bool = False) -> Real:

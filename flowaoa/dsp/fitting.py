@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowaoa.dsp.grid import Grid
-from flowaoa.dsp.linalg import TINY, Complex, Mask, Real, adjoint, orthonormal, squared
+from flowaoa.dsp.linalg import TINY, Complex, Mask, Real, adjoint, squared
+from flowaoa.dsp.small import orthonormal
 from flowaoa.dsp.spectrum import column_power
 
 _SCAN_POINTS_PER_BEAMWIDTH = 4

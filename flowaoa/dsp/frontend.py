@@ -7,7 +7,7 @@ from flowaoa.dsp.linalg import TINY, Complex, Index, Real, row_power, squared
 from flowaoa.dsp.subspace import dominant_of_snapshots
 
 # A channel this far below the median carries no signal.
-_DEAD = 1e-4
+DEAD = 1e-4
 
 
 def frames_of(samples: Complex, length: int, hop: int) -> Complex:
@@ -59,16 +59,14 @@ def reference_gains(snapshots: Complex, steering: Complex) -> tuple[Complex, flo
 
 def dead_channels(power: Real) -> Index:
     """Channels that are silent in some frame, from their powers (F, C)."""
-    if power.min() >= _DEAD * power.max():
-        return np.empty(0, np.intp)
     typical = np.sort(power, axis=1)[:, 3 * power.shape[1] // 4, None]
-    return np.flatnonzero((power < _DEAD * typical).any(0))
+    return np.flatnonzero((power < DEAD * typical).any(0))
 
 
 def duplicate_channels(frame: Complex, channels: Index) -> list[tuple[int, int]]:
     """Pairs among the given channels that have the same samples, not all zero, in a frame (C, L)."""
     first_with: dict[bytes, int] = {}
-    if len(set(frame[channels, -1].tolist())) == len(channels):  # the usual case, and cheap
+    if len(set(frame[:, -1].tolist())) == len(frame):  # the usual case, and cheap
         return []
     live = (channel for channel in channels.tolist() if frame[channel].any())
     pairs = [

@@ -97,16 +97,16 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         return len(self.horizontal), len(self.vertical)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    @property
+    @cached_property
     def sensors(self) -> int:
         """How many sensors exist."""
         return self.size if self.present is None else int(self.present.sum())
 
-    @property
+    @cached_property
     def axes(self) -> tuple[Axis, Axis]:
         return self.horizontal, self.vertical
 

@@ -4,7 +4,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import zgeqrf, zungqr
 
 Complex: TypeAlias = NDArray[Any]
 Real: TypeAlias = NDArray[Any]
@@ -25,6 +24,11 @@ def squared(values: Complex) -> Real:
     return power
 
 
+def every(mask: Mask) -> bool:
+    """`mask.all()`, at a third of its cost for a few frames."""
+    return int(np.count_nonzero(mask)) == mask.size
+
+
 def as_real(values: Complex) -> Real:
     """(..., n) complex as (..., 2n) real; a view where the memory allows."""
     return np.ascontiguousarray(values).view(values.real.dtype)
@@ -41,15 +45,6 @@ def trace(matrix: Complex) -> Real:
     """The real trace of each matrix."""
     total: Real = matrix.diagonal(0, -2, -1).real.sum(-1)
     return total
-
-
-def orthonormal(columns: Complex) -> Complex:
-    """An orthonormal basis of each tall matrix's columns, taken in order: (F, S, P)."""
-    # LAPACK is called directly: NumPy's wrapper costs five times a small factorisation.
-    basis = np.empty(columns.shape, np.complex128)
-    for frame, matrix in enumerate(columns):
-        basis[frame] = zungqr(*zgeqrf(matrix)[:2], overwrite_a=True)[0]
-    return basis
 
 
 # BLAS has tuned kernels for thin real products that fit the cache, but not for thin complex

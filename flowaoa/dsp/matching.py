@@ -15,15 +15,17 @@ def assign(costs: Real) -> Index:
     """The column of each row in the cheapest one-to-one match: (F, P, P) → (F, P)."""
     count = costs.shape[1]
     if count <= _MOST_ENUMERATED:
-        orders = _orders(count)
-        best: Index = orders[costs[:, np.arange(count), orders].sum(-1).argmin(1)]
+        orders, chosen = _orders(count)
+        best: Index = orders[(costs.reshape(len(costs), 1, -1) @ chosen)[:, 0].argmin(1)]
         return best
     return np.array([linear_sum_assignment(cost)[1] for cost in costs]).reshape(-1, count)
 
 
 @lru_cache
-def _orders(count: int) -> Index:
-    return np.array(list(permutations(range(count))), np.intp)
+def _orders(count: int) -> tuple[Index, Real]:
+    """Every permutation, and its permutation matrix as a column."""
+    orders = np.array(list(permutations(range(count))), np.intp)
+    return orders, np.eye(count)[orders].reshape(len(orders), -1).T.copy()
 
 
 def match(truth: Real, estimates: Real) -> Real:

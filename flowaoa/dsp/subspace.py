@@ -18,13 +18,13 @@ from flowaoa.dsp.linalg import (
     Real,
     adjoint,
     adjoint_times,
+    every,
     gram_times,
-    orthonormal,
     row_power,
-    squared,
     times,
     trace,
 )
+from flowaoa.dsp.small import largest_eigenpairs, orthonormal
 
 # The sine of the angle to the true subspace that is left when iteration stops.
 _TOLERANCE = 1e-6
@@ -62,20 +62,22 @@ def dominant_of_matrix(matrix: Complex, count: int) -> Eigenspace:
     if side <= _TINY_MATRIX or 3 * count > side:
         return exact(matrix, count)
     # Two products with the eighth power do the work of sixteen iterations.
-    powered = matrix * (1 / (trace(matrix) + TINY))[:, None, None]
+    powered = matrix * (1 / (trace(matrix)[:, None, None] + TINY))
     for _ in range(3):
         powered = powered @ powered
     basis = orthonormal(powered @ orthonormal(powered @ _start(side, count)))
     found, error = _rayleigh_ritz(basis, matrix @ basis)
-    slow = ~(_worst(error) < _TOLERANCE / 4)
-    if slow.any():
-        found.basis[slow], found.values[slow] = exact(matrix[slow], count)
+    settled = _size(error) < _TOLERANCE / 4
+    if not every(settled):
+        found.basis[~settled], found.values[~settled] = exact(matrix[~settled], count)
     return found
 
 
 def exact(matrix: Complex, count: int) -> Eigenspace:
     """The same by LAPACK."""
     side = matrix.shape[-1]
+    if side <= _TINY_MATRIX:
+        return Eigenspace(*largest_eigenpairs(matrix, count))
     if side <= _SMALL_GRAM or 4 * count > side:
         values, vectors = np.linalg.eigh(matrix)
     else:
@@ -113,16 +115,15 @@ def _start(side: int, count: int) -> Complex:
 def _rayleigh_ritz(basis: Complex, image: Complex) -> tuple[Eigenspace, Complex]:
     """The best eigenpairs within `basis`, given R @ basis, and their residuals (R x - λ x) / λ."""
     projected = adjoint(basis) @ image
-    values, rotation = np.linalg.eigh(projected)
-    values, rotation = values[:, ::-1], rotation[:, :, ::-1]
-    floor = 1e-14 * values[:, :1] + TINY
-    error = (image - basis @ projected) @ (rotation / np.maximum(values, floor)[:, None])
-    return Eigenspace(basis @ rotation, values), error
+    rotation, values = largest_eigenpairs(projected, basis.shape[2])
+    vectors = basis @ rotation
+    scale = values[:, None] + 1e-14 * values[:, :1, None]  # without noise a value may be zero
+    return Eigenspace(vectors, values), image @ (rotation / scale) - vectors
 
 
-def _worst(error: Complex) -> Real:
-    largest: Real = np.sqrt(squared(error).sum(1).max(1))
-    return largest
+def _size(error: Complex) -> Real:
+    size: Real = np.sqrt(row_power(error.reshape(len(error), -1)))
+    return size
 
 
 def _iterate(snapshots: Complex, count: int, power: Real) -> Eigenspace:
@@ -142,7 +143,7 @@ def _iterate(snapshots: Complex, count: int, power: Real) -> Eigenspace:
     previous = np.ones(frames)
     for step in range(_MOST_STEPS):
         ritz, error = _rayleigh_ritz(basis, _apply_gram(snapshots, active, basis))
-        residual = _worst(error)
+        residual = _size(error)
         shift = np.minimum(centre * (power[active] - ritz.values.sum(1)), ritz.values[:, -1] / 3)
         gain = ritz.values / (ritz.values - shift[:, None] + TINY)
         basis = orthonormal(ritz.basis + error * gain[:, None])

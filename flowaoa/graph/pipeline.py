@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
-from flowaoa.block import Block, Sink
+from flowaoa.block import Block, Ports, Sink, ports_of
 from flowaoa.graph.wiring import Inputs, Wire
 from flowaoa.wire import Sizes
 
@@ -22,6 +23,14 @@ class Step:
     input_sizes: dict[str, Any]
     sizes: dict[str, Sizes]
     files: tuple[Path, ...]
+
+    @cached_property
+    def ports(self) -> Ports:
+        return ports_of(type(self.block))
+
+    @cached_property
+    def outputs(self) -> list[Wire]:
+        return [Wire(self.name, port) for port in self.ports.outputs]
 
     @property
     def frame_bytes(self) -> int:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from flowaoa.dsp import frontend
-from flowaoa.dsp.linalg import Complex, Index, Real, row_power
+from flowaoa.dsp.linalg import Complex, Index, Mask, Real, every, row_power
 from flowaoa.errors import InputError
 from flowaoa.model import Array, Snapshots
 from flowaoa.text import listing
@@ -16,6 +16,7 @@ from flowaoa.text import listing
 _SNAPSHOTS_TO_COMPARE = 8
 # A wavelength that is wrong by this share moves a source at 30° by one degree.
 _FREQUENCY_ERROR = 0.03
+_LEAVE_OUT = "Repair it, or put -1 in its place in 'channels' and use AutoEstimator."
 
 
 def real_samples() -> InputError:
@@ -59,21 +60,26 @@ class FrontEnd:
         with np.errstate(all="ignore"):  # NaN and infinity fail their frames below
             data = self._conditioned(data)
             power = row_power(data)
-            total = power.sum(1)
-        finite, live = np.isfinite(total), total != 0
         snapshots = Snapshots(array=self.array, data=data)
-        usable = finite & live
-        if not usable.all():
-            snapshots = snapshots.failing(~finite, "the frame holds NaN or infinity")
-            snapshots = snapshots.failing(~live, "the frame is all zeros")
-        if usable.any():
-            first = int(usable.argmax())
-            self._check_channels(frames[first], power[usable], warn)
-            if self.relative_width > _FREQUENCY_ERROR:
-                self._check_centring(data[usable], warn)
-        if not data[:, -1, 0].imag.all():
+        weakest, strongest = float(power.min()), float(power.max())
+        usable: Mask | slice = slice(None)
+        # Where all channels of all frames are alike in power, no frame or channel is dead.
+        if not 0 < frontend.DEAD * strongest < weakest:
+            total = power.sum(1, dtype=float)
+            snapshots = snapshots.failing(~np.isfinite(total), "the frame holds NaN or infinity")
+            snapshots = snapshots.failing(total == 0, "the frame is all zeros")
+            usable = ~snapshots.failed
+            if not usable.any():
+                return snapshots
+            if frames.shape[2] > 1:
+                self._check_dead(power[usable], warn)
+        if frames.shape[2] >= _SNAPSHOTS_TO_COMPARE:
+            self._check_twins(frames[usable][0], warn)
+        if self.relative_width > _FREQUENCY_ERROR:
+            self._check_centring(data[usable], warn)
+        if not every(data[:, -1, 0].imag):
             # A noiseless source at boresight is real too, but has no mirror image.
-            real = usable & ~data.imag.any((1, 2)) & (data != data[:, :1]).any((1, 2))
+            real = ~snapshots.failed & ~data.imag.any((1, 2)) & (data != data[:, :1]).any((1, 2))
             snapshots = snapshots.failing(real, "the samples have no imaginary part; choose a band")
         return snapshots
 
@@ -101,21 +107,19 @@ class FrontEnd:
 
     @cached_property
     def _used(self) -> Index:
-        return np.flatnonzero(self.channels >= 0)
+        return self.channels[self.channels >= 0]
 
     def _check_centring(self, data: Complex, warn: Callable[[str], None]) -> None:
         if abs(np.median(frontend.band_offset(data))) * self.relative_width > _FREQUENCY_ERROR:
             warn("the signal lies off the band's centre, which biases angles. Narrow the band.")
 
-    def _check_channels(self, frame: Complex, power: Real, warn: Callable[[str], None]) -> None:
-        channels = self.channels
-        if self.array.grid.present is not None:
-            channels, power = channels[self._used], power[:, self._used]
-        remedy = "Repair it, or put -1 in its place in 'channels' and use AutoEstimator."
-        if power.shape[1] > 2 and frame.shape[1] > 1 and len(dead := frontend.dead_channels(power)):
-            warn(f"channel {listing(channels[dead], 'and', quote=False)} is dead. {remedy}")
-        if frame.shape[1] >= _SNAPSHOTS_TO_COMPARE:
-            twins = frontend.duplicate_channels(frame, channels)
-            if 2 * len(twins) < len(channels):  # more is a noiseless scene
-                for first, second in twins:
-                    warn(f"channel {second} duplicates channel {first}. {remedy}")
+    def _check_dead(self, power: Real, warn: Callable[[str], None]) -> None:
+        dead = self._used[frontend.dead_channels(power[:, self.channels >= 0])]
+        if len(dead) and len(self._used) > 2:
+            warn(f"channel {listing(dead, 'and', quote=False)} is dead. {_LEAVE_OUT}")
+
+    def _check_twins(self, frame: Complex, warn: Callable[[str], None]) -> None:
+        twins = frontend.duplicate_channels(frame, self._used)
+        if 2 * len(twins) < len(self._used):  # more is a noiseless scene
+            for first, second in twins:
+                warn(f"channel {second} duplicates channel {first}. {_LEAVE_OUT}")

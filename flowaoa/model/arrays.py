@@ -31,7 +31,7 @@ class Array:
     planar: bool = True  # False for MIMO radar, whose two angles are independent
     measured: bool = False  # whether the data is real, so that the model may be wrong
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return self.grid.shape
 

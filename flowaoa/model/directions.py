@@ -33,7 +33,7 @@ class Directions(Batch):
     @classmethod
     def from_frequencies(cls, array: Array, frequencies: Real, fit: Real) -> Self:
         """From pairs of axis frequencies (F, P, 2), best fit first. A pair of NaN is no source."""
-        order = np.arange(len(fit))[:, None], np.argsort(-fit, axis=1, kind="stable")
+        order = np.arange(len(fit))[:, None], (-fit).argsort(kind="stable")
         return cls(
             array=array, uv=array.uv_of(frequencies[order]), fit=fit[order], counts=_counts(fit)
         )
@@ -138,11 +138,11 @@ class Frequencies(Batch):
 
 def _counts(fit: Real) -> Index | None:
     missing = np.isnan(fit)
-    return (~missing).sum(1) if missing.any() or not fit.shape[1] else None
+    return (~missing).sum(1) if np.count_nonzero(missing) or not fit.shape[1] else None
 
 
 def _poor_fit(array: Array, fit: Real) -> str | None:
-    if not array.measured or not fit.shape[1]:
+    if not array.measured or not np.count_nonzero(fit < _POOR_FIT):
         return None
     best = np.fmax.reduce(fit, axis=1)
     if np.count_nonzero(best < _POOR_FIT) <= np.count_nonzero(best >= _POOR_FIT):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa.block import Context, Sink, ports_of
+from flowaoa.block import Context, Sink
 from flowaoa.errors import FlowaoaError, NoAnswer
 from flowaoa.graph.pipeline import Pipeline, Step, wires_of
 from flowaoa.graph.wiring import Wire
@@ -16,7 +16,7 @@ from flowaoa.tally import Tally
 from flowaoa.wire import Batch, assemble
 
 # Large enough to spread Python's overhead, small enough to stay in the last-level cache.
-_BATCH_BYTES = 32 << 20
+_BATCH_BYTES = 16 << 20
 _MOST_FRAMES = 256
 
 
@@ -65,8 +65,8 @@ class Scheduler:
             started = perf_counter()
             outputs = run_step(step, context, inputs)
             seconds[name] = perf_counter() - started
-            for port, batch in outputs.items():
-                values[Wire(name, port)] = batch
+            for wire in step.outputs:
+                batch = values[wire] = outputs[wire.port]
                 if concern := batch.concern():
                     context.warn(concern)
             if batch.failures:
@@ -95,8 +95,8 @@ def gather(step: Step, values: Mapping[Wire, Batch]) -> dict[str, Any]:
 
 def run_step(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, Batch]:
     """A block's outputs. It is spared failed frames, and gets the rest grouped by their counts."""
-    for batch in _batches(inputs):
-        if batch.failures or batch.counts is not None:
+    for value in inputs.values():
+        if isinstance(value, dict) or value.failures or value.counts is not None:
             return _run_in_groups(step, context, inputs)
     try:
         return _outputs(step, context, inputs)
@@ -136,7 +136,7 @@ def _run_in_groups(step: Step, context: Context, inputs: dict[str, Any]) -> dict
             len(frames),
             failures,
         )
-        for port, kind in ports_of(type(step.block)).outputs.items()
+        for port, kind in step.ports.outputs.items()
     }
 
 
@@ -153,10 +153,10 @@ def _taken(value: Any, indices: NDArray[Any]) -> Any:
 
 def _outputs(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, Batch]:
     result = call(step, context, inputs)
-    declared = ports_of(type(step.block)).outputs
-    outputs = dict(zip(declared, result if isinstance(result, tuple) else [result], strict=False))
-    for port, kind in declared.items():
-        if not isinstance(outputs.get(port), kind) or len(outputs[port]) != len(context.frames):
+    outputs: dict[str, Any] = {}
+    for port, kind in step.ports.outputs.items():
+        batch = outputs[port] = getattr(result, port, None) if isinstance(result, tuple) else result
+        if not isinstance(batch, kind) or len(batch) != len(context.frames):
             raise FlowaoaError(
                 f"block '{step.name}' did not return a {kind.__name__} with a frame for each "
                 f"frame given.\n  Check {type(step.block).__name__} with flowaoa.testing.check_block."
@@ -166,7 +166,7 @@ def _outputs(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, 
 
 def call(step: Step, context: Context, inputs: dict[str, Any]) -> Any:
     try:
-        if ports_of(type(step.block)).takes_context:
+        if step.ports.takes_context:
             return step.block.process(context=context, **inputs)
         return step.block.process(**inputs)
     except Exception as error:

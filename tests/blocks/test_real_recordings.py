@@ -1,0 +1,40 @@
+"""Public measurements; docs/accuracy.md credits their authors."""
+
+import json
+
+import pytest
+
+import flowaoa
+from tests.support import ROOT
+
+RECORDINGS = ROOT / "benchmarks" / "recordings"
+
+
+def medians(name, **overrides):
+    rows = flowaoa.load(RECORDINGS / f"{name}.yaml", overrides=overrides).run().tables["rmse"]
+    return {row["estimator"]: row["median_deg"] for row in rows}
+
+
+def test_wigig60(real_data):
+    found = medians("wigig60")
+    assert found["De-ESPRIT"] <= 1.0
+    assert found["De-RMUSIC"] <= 0.85
+    assert found["AutoEstimator"] <= 0.85
+    assert found["AutoEstimator, 32 sensors"] <= 0.85
+
+
+def test_wigig60_needs_its_calibration(real_data):
+    assert medians("wigig60", **{"capture.calibration": None})["De-ESPRIT"] > 10
+
+
+def test_ble4x4(real_data):
+    found = medians("ble4x4")
+    assert max(found["De-ESPRIT"], found["De-RMUSIC"], found["AutoEstimator, counting"]) <= 8.5
+    assert found["AutoEstimator"] <= 7.8
+
+
+def test_mic2x2_straight_from_the_wav_file(real_data, cli):
+    options = "--array 2x2 --spacing 45.7mm --wave-speed 343 --channels 2,1,3,0 --band 2900,3100"
+    outcome = cli("locate", next((real_data / "mic2x2").glob("*.wav")), *options.split(), "--json")
+    strongest = json.loads(outcome.out)["tables"]["directions"][0]
+    assert [strongest["u"], strongest["v"]] == pytest.approx([-0.94, 0], abs=0.05)
