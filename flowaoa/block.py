@@ -1,4 +1,4 @@
-"""How a block is declared: typed parameters, and one typed `process` method that gives its ports."""
+"""How a block is declared: typed parameters, and a typed `process` that gives its ports."""
 
 import hashlib
 import inspect
@@ -167,7 +167,7 @@ def ports_of(block: type[Block]) -> Ports:
 
 
 def plan_sizes(block: Block, context: Context) -> dict[str, Sizes]:
-    """The sizes of a block's outputs, given `context.sizes`. Without a `plan`, its first input's."""
+    """A block's output sizes, given `context.sizes`. Without a `plan`, its first input's."""
     planned: Any = None
     if hasattr(block, "plan"):
         offered = {**context.sizes, "context": context}

@@ -53,7 +53,8 @@ def block_entry(library: Library, name: str) -> Entry:
             name, content.get("description", "A subgraph."), next(ports), next(ports), settings, []
         )
     inputs = [
-        f"`{port_name}` ({'a list of ' * port.many}{port.label}{', optional' * (not port.required)})"
+        f"`{port_name}` ({'a list of ' * port.many}{port.label}"
+        f"{', optional' * (not port.required)})"
         for port_name, port in ports_of(kind).inputs.items()
     ]
     outputs = [

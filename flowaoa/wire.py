@@ -37,14 +37,14 @@ class Batch:
     counts: NDArray[Any] | None = None
 
     def __len__(self) -> int:
-        for name in _value_fields(type(self)):
+        for name in self._value_fields():
             if isinstance(value := getattr(self, name), np.ndarray):
                 return len(value)
         raise TypeError(f"{type(self).__name__} holds no array with an axis of frames")
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The fields that hold a value for each frame."""
-        values = ((name, getattr(self, name)) for name in _value_fields(type(self)))
+        values = ((name, getattr(self, name)) for name in self._value_fields())
         return {name: value for name, value in values if isinstance(value, np.ndarray)}
 
     @property
@@ -89,6 +89,11 @@ class Batch:
         """A batch of no frames with the right shape. It stands in where every frame has failed."""
         return Absent(nothing=np.empty(0))
 
+    @classmethod
+    @cache
+    def _value_fields(cls) -> tuple[str, ...]:
+        return tuple(each.name for each in fields(cls)[len(fields(Batch)) :])
+
     def _with(self, **changes: Any) -> Self:
         changed = copy.copy(self)
         vars(changed).update(changes)
@@ -118,16 +123,12 @@ def assemble(
         shape = np.max([piece.shape[1:] for piece in pieces], axis=0).astype(int)
         whole = arrays[name] = np.full((frames, *shape), np.nan, _inexact(pieces[0]).dtype)
         for (indices, part), piece in zip(parts, pieces, strict=True):
-            whole[(indices, *map(slice, piece.shape[1:]))] = piece
+            region: Any = (indices, *map(slice, piece.shape[1:]))
+            whole[region] = piece
             if name in first.ragged:
                 width = piece.shape[first.ragged[name]]
                 counts[indices] = width if part.counts is None else part.counts
     return first._with(failures=failures, counts=counts if first.ragged else None, **arrays)
-
-
-@cache
-def _value_fields(kind: type) -> tuple[str, ...]:
-    return tuple(each.name for each in fields(kind)[len(fields(Batch)) :])
 
 
 def _inexact(values: NDArray[Any]) -> NDArray[Any]:

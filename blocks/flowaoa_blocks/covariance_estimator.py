@@ -10,7 +10,7 @@ from flowaoa.parameters import Count
 
 
 class CovarianceEstimator(Block):
-    """R = X Xᴴ / L. The matrix is only formed if smoothing, forgetting or a later block needs it."""
+    """R = X Xᴴ / L. The matrix is formed only where it is needed."""
 
     forward_backward: bool = False
     """Average with the mirrored, conjugated array, which decorrelates two coherent sources."""

@@ -171,11 +171,13 @@ def measure_gains(frames: Frames, front: FrontEnd, direction: Direction, context
         np.concatenate(found.data[~found.failed], axis=1)[used], steering[used]
     )
     if len(dead := dead_channels(squared(gains)[None])):
-        cause = f"channel {listing(front.channels[used][dead], 'and', quote=False)} is dead in the reference {name}."
+        numbers = listing(front.channels[used][dead], "and", quote=False)
+        cause = f"channel {numbers} is dead in the reference {name}."
         raise InputError(cause, "Record it again, or put -1 in its place in 'channels'.")
     if share < _CLEAN_REFERENCE:
         context.warn(
-            f"one source explains only {share:.0%} of the reference {name}, so the calibration may be poor."
+            f"one source explains only {share:.0%} of the reference {name}, "
+            "so the calibration may be poor."
         )
     gains = gains.conj() if front.conjugate else gains
     return Gains(

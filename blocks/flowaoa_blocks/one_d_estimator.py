@@ -52,7 +52,8 @@ class OneDEstimator(Searching):
         found = Frequencies(array=subspace.array, axis=subspace.axis, values=values)
         if self.method in ("esprit", "root_music"):  # these always give P values
             return found
-        return found.failing(np.isnan(values).any(1), "the spectrum has fewer peaks than sources")
+        too_few = np.isnan(values.sum(1))
+        return found.failing(too_few, "the spectrum has fewer peaks than sources")
 
     def _estimate(self, axis: Axis, basis: Complex) -> Real:
         match self.method:

@@ -53,7 +53,8 @@ class RecordingSource(Measured):
             context.warn(message)
         if frames.left_over:
             context.warn(
-                f"{plural(frames.left_over, 'sample')} left over after the last whole frame will not be used."
+                f"{plural(frames.left_over, 'sample')} left over after the last whole frame "
+                "will not be used."
             )
         rate = self.sample_rate or frames.recording.sample_rate
         seconds = frames.hop / rate if rate and frames.side("frames") == 1 else None
@@ -74,9 +75,16 @@ class RecordingSource(Measured):
     @cached_property
     def opened(self) -> Opened:
         """The file's header is read once, however many sweep points use it."""
-        array, channels = self.array, self.channels
-        width = _width(array, channels) if array else None
+        width = _width(self.array, self.channels) if self.array else None
         recording = open_recording(self.path, self._request(width))
+        try:
+            return self._interpreted(recording)
+        except InputError as error:  # what is amiss with the file may be the real cause
+            cause = " ".join([error.cause, *recording.warnings])
+            raise InputError(cause, error.remedy, error.at) from None
+
+    def _interpreted(self, recording: Recording) -> Opened:
+        array, channels = self.array, self.channels
         if array is None or (
             recording.positions is not None and "channels" not in self.model_fields_set
         ):
@@ -109,13 +117,9 @@ class RecordingSource(Measured):
     def _frames(self, recording: Recording, width: int, reference: bool = False) -> Frames:
         real = _is_real(recording)
         may_pair = real and self.iq_pairs is None and recording.pairs_likely and not self.band
-        widths = (
-            [2 * width]
-            if self.iq_pairs
-            else [2 * width, width]
-            if may_pair
-            else [width, 2 * width][: 1 + real]
-        )
+        widths = [width, 2 * width] if real else [width]
+        if self.iq_pairs or may_pair:
+            widths = [2 * width, width] if may_pair else [2 * width]
         # A reference need not have the capture's axis of frames.
         given = self.axes
         if reference and given and len(given) != len(recording.samples.shape):
@@ -135,7 +139,8 @@ class RecordingSource(Measured):
         usable = positions is not None and len(positions) == recording.samples.shape[-1]
         if self.array is None:
             if positions is None or not usable or "channels" in self.model_fields_set:
-                cause = f"'array' is not given, and {recording.files[0].name} has no geometry that goes with these channels."
+                name = recording.files[0].name
+                cause = f"'array' is not given, and {name} states no geometry for these channels."
                 raise InputError(
                     cause, "Describe it, as in {type: ura, shape: [4, 4], spacing: 0.5}."
                 )
@@ -147,7 +152,8 @@ class RecordingSource(Measured):
         if stated and stated.sides == self.array.sides:
             return self.array, order
         recording.warnings.append(
-            "the geometry in the metadata is not that of 'array', which is used. Check it and 'channels'."
+            "the geometry in the metadata is not that of 'array', which is used. "
+            "Check it and 'channels'."
         )
         return self.array, self.channels
 

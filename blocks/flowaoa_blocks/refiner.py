@@ -16,7 +16,7 @@ class Refiner(Block):
             directions.array.skew_deg != covariance.array.skew_deg
             or (directions.array.grid.observed != covariance.array.grid.observed).any()
         ):
-            cause = f"the directions are for a {directions.array}, the covariance for a {covariance.array}."
+            cause = f"its inputs are for a {directions.array} and for a {covariance.array}."
             raise InputError(cause, "Feed both from the same source.", "inputs")
         count = directions.sources
         covariance.require_resolvable(count or 1)

@@ -176,12 +176,12 @@ class SnapshotSource(Block):
             generator,
             drawn.random,
             drawn.radius_squared**0.5,
-            np.array([axis.beamwidth for axis in self._array.grid.axes]),
+            self._array.grid.beamwidths,
             drawn.separation,
             drawn.exact_separation,
             drawn.shared_coordinate,
         )
         if uv is None:
-            cause = f"{drawn.random} sources {drawn.separation:g} beamwidths apart do not fit this array."
+            cause = f"{drawn.random} sources {drawn.separation:g} beamwidths apart do not fit."
             raise InputError(cause, "Ask for fewer, or for a smaller separation.", "sources")
         return uv

@@ -89,7 +89,8 @@ class SpectrumSink(Sink):
                 [squared(adjoint(columns) @ data.array.steering(row)).sum(0) for row in uv]
             )
             share = (power if axis is None else power[0]) / data.array.grid.sensors
-        return share if isinstance(data, Covariance) else 1 / np.maximum(1 - share, 1e-12)
+        levels: Real = share if isinstance(data, Covariance) else 1 / np.maximum(1 - share, 1e-12)
+        return levels
 
     def rows(self, tally: Tally) -> list[Row]:
         peaks = [

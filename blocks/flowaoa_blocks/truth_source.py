@@ -32,12 +32,10 @@ class TruthSource(Block):
             raise InputError(cause, "Add one, to say which frame each row is for.", "path")
         if frames and None not in truth:
             if (last := max(filter(None, truth), default=0)) >= frames:
-                cause = f"{self.path.name} names frame {last}, but the recording's last is {frames - 1}."
+                cause = f"{self.path.name} names frame {last}, but the last is {frames - 1}."
                 raise InputError(cause, "Number the frames from 0, and check 'snapshots'.", "path")
             if len(truth) < frames:
-                context.warn(
-                    f"{frames - len(truth):,} frames have no row, so they count as having no source."
-                )
+                context.warn(f"{frames - len(truth):,} frames have no row, which means no source.")
         physical = all(is_physical(np.array(rows) * 0.999).all() for rows in truth.values())
         return snapshots.needing(0).but(physical=snapshots.physical and physical)
 

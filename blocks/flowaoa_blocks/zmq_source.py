@@ -80,7 +80,8 @@ class ZmqSource(Measured, Stream):
             receiver.close()
             if receiver.dropped:
                 context.warn(
-                    f"dropped {plural(receiver.dropped, 'frame')} in all. Use longer frames or a faster estimator."
+                    f"dropped {plural(receiver.dropped, 'frame')} in all. "
+                    "Use longer frames or a faster estimator."
                 )
             if receiver.lost:
                 context.warn(f"{plural(receiver.lost, 'sample')} were lost before they arrived.")

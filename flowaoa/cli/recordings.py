@@ -133,9 +133,7 @@ def calibrate(
     gains = graph.block("capture").gains(Context())  # type: ignore[attr-defined]
     gains.save(out)
     print(
-        printable(
-            f"Saved the gains of {len(gains.by_channel)} channels. Use them with --calibration {out}"
-        )
+        printable(f"Saved the gains of {len(gains.by_channel)} channels. Use --calibration {out}")
     )
 
 
@@ -255,7 +253,7 @@ def _array(
     if sides := re.fullmatch(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*", text):
         return {"type": "ura", "shape": [int(side) for side in sides.groups()]} | extra
     if not isinstance(array := parse_value(text, "--array"), dict):
-        remedy = "Write 4x4, or 8x1 for a line, or a mapping such as '{type: nura, horizontal: [...], vertical: [...]}'."
+        remedy = "Write 4x4, 8x1 for a line, or a mapping as in a graph: '{type: nura, ...}'."
         raise InputError(f"--array {text} is no array.", remedy)
     return array | extra
 

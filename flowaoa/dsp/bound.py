@@ -40,4 +40,5 @@ def source_blocks_of_inverse(grid: Grid, information: Real) -> Real:
     scales = scale[:, :, None] * scale[:, None]
     # The ridge turns a scene that cannot be resolved into a huge variance instead of an error.
     inverse = np.linalg.inv(information * scales + 1e-13 * np.eye(2 * count)) * scales
-    return np.moveaxis(inverse.reshape(-1, 2, count, 2, count).diagonal(0, 2, 4), -1, 1)
+    blocks: Real = inverse.reshape(-1, 2, count, 2, count).diagonal(0, 2, 4)
+    return np.moveaxis(blocks, -1, 1)

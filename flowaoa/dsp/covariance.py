@@ -32,7 +32,8 @@ def smooth(matrix: Complex, shape: tuple[int, int], subarray: tuple[int, int]) -
     across, up = shape[0] - m + 1, shape[1] - n + 1
     rows = sum(blocks[:, i : i + m, :, i : i + m] for i in range(across))
     total = sum(np.asarray(rows)[:, :, j : j + n, :, j : j + n] for j in range(up))
-    return np.reshape(total, (-1, m * n, m * n)) / (across * up)
+    mean: Complex = np.reshape(total, (-1, m * n, m * n)) / (across * up)
+    return mean
 
 
 def forget(

@@ -11,11 +11,14 @@ import numpy as np
 from flowaoa.dsp.grid import Grid
 from flowaoa.dsp.linalg import Complex, Mask, Real, adjoint, squared
 from flowaoa.dsp.matching import assign
+from flowaoa.dsp.small import orthonormal
 from flowaoa.dsp.spectrum import column_power
 from flowaoa.dsp.subspace import Eigenspace, dominant_of_matrix
 
 # The largest noise eigenvalue of an unfolding reaches about four times their mean.
 _RANK_MARGIN = 6
+# Within so many beamwidths of a source, any direction fits well.
+_NEAR = 0.6
 
 
 def decouple(signal_basis: Complex, shape: tuple[int, int], axis: int) -> Eigenspace:
@@ -56,10 +59,30 @@ def pair(grid: Grid, signal_basis: Complex, horizontal: Real, vertical: Real) ->
     frame, source = np.arange(len(fits))[:, None], np.arange(fits.shape[1])
     pairs = np.empty((*horizontal.shape, 2))
     pairs[..., 0], pairs[..., 1] = horizontal, vertical[frame, partner]
-    return pairs, fits[frame, source, partner]
+    return pairs, discount_repeats(grid, signal_basis, pairs, fits[frame, source, partner])
 
 
 def fit(grid: Grid, signal_basis: Complex, frequencies: Real) -> Real:
     """‖Qsᴴa‖² for unit-norm a: the share of each steering vector in the signal subspace."""
     share: Real = squared(adjoint(signal_basis) @ grid.steering(frequencies)).sum(1) / grid.sensors
-    return share
+    return discount_repeats(grid, signal_basis, frequencies, share)
+
+
+def discount_repeats(grid: Grid, signal_basis: Complex, frequencies: Real, fits: Real) -> Real:
+    """The fits (F, P), lowered for a direction that only repeats a better one nearby.
+
+    A repeat lies in the subspace as well as the original does. What tells it from a second
+    source is that the part of its steering vector which is new does not.
+    """
+    beams = frequencies / grid.beamwidths
+    near = abs(beams[:, :, None] - beams[:, None]).max(-1) < _NEAR
+    if np.count_nonzero(near) <= np.count_nonzero(fits >= 0):  # each is near only itself
+        return fits
+    fits, rank = fits.copy(), (-fits).argsort(kind="stable").argsort()
+    behind = near & (rank[:, None] < rank[:, :, None])
+    for frame, source in np.argwhere(behind.any(-1)):
+        group = [*np.flatnonzero(behind[frame, source]), source]
+        new = orthonormal(grid.steering(frequencies[None, frame, group]))[0, :, -1]
+        share = squared(new.conj() @ signal_basis[frame]).sum()
+        fits[frame, source] = min(fits[frame, source], share)
+    return fits

@@ -49,7 +49,7 @@ class Linearised(NamedTuple):
 
 def linearise(grid: Grid, target: Complex, frequencies: Real) -> Linearised:
     """The amplitudes, residual and derivatives of the cost at `frequencies`."""
-    frames, count, _ = frequencies.shape
+    count = frequencies.shape[1]
     steering = grid.steering(frequencies)
     derivatives = grid.derivatives(steering)
     left, slopes = adjoint(steering), adjoint(derivatives)

@@ -64,7 +64,7 @@ def dead_channels(power: Real) -> Index:
 
 
 def duplicate_channels(frame: Complex, channels: Index) -> list[tuple[int, int]]:
-    """Pairs among the given channels that have the same samples, not all zero, in a frame (C, L)."""
+    """Pairs of the given channels with the same samples, not all zero, in a frame (C, L)."""
     first_with: dict[bytes, int] = {}
     if len(set(frame[:, -1].tolist())) == len(frame):  # the usual case, and cheap
         return []

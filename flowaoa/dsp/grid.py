@@ -115,6 +115,10 @@ class Grid:
         return self.present is None and all(axis.spacing is not None for axis in self.axes)
 
     @cached_property
+    def beamwidths(self) -> Real:
+        return np.array([axis.beamwidth for axis in self.axes])
+
+    @cached_property
     def observed(self) -> Mask:
         """Which of the two frequencies the grid can measure: a line measures one."""
         return np.array(self.shape) > 1

@@ -57,7 +57,7 @@ def gold_music(scan: Scan, signal_basis: Complex, tolerance_deg: float) -> Real:
 
     def refine(height: Height, coarse: Real) -> Real:
         low, high = coarse - scan.step_deg, coarse + scan.step_deg
-        best = low + _GOLDEN * (high - low)
+        best: Real = low + _GOLDEN * (high - low)
         best_height = height(best)
         for _ in range(int(np.log(tolerance_deg / (2 * scan.step_deg)) / np.log(_GOLDEN)) + 1):
             probe = low + high - best

@@ -171,4 +171,4 @@ def _apply_gram(snapshots: Complex, active: Index, basis: Complex) -> Complex:
         image = times(data, adjoint_times(data, basis))
     else:
         image = gram_times(snapshots, active, basis)
-    return np.multiply(image, 1 / length, dtype=np.complex128)
+    return image.astype(np.complex128, copy=False) * (1 / length)

@@ -28,7 +28,7 @@ class GraphBlock(gr.sync_block):  # type: ignore[misc]
         self._runner = load(graph, overrides=overrides).runner()
         widths = self._runner.inputs
         if sum(widths.values()) != channels:
-            cause = f"the block has {channels} inputs, but {graph} takes {sum(widths.values())} channels."
+            cause = f"the block has {channels} inputs, but {graph} takes {sum(widths.values())}."
             raise InputError(cause, "Make them agree. The graph needs a SnapshotInput.")
         # Raises here, rather than in the scheduler's thread, if there is no frame length.
         self._runner.feed(

@@ -73,8 +73,8 @@ def _with_variables(schema: dict[str, Any]) -> dict[str, Any]:
     """The schema, with a $variable allowed in place of any value within it."""
 
     def or_variable(inner: dict[str, Any]) -> dict[str, Any]:
-        notes = {key: inner[key] for key in ("description", "default") if key in inner}
-        return {**notes, "anyOf": [_with_variables(inner), _VARIABLE]}
+        notes = {key: value for key, value in inner.items() if key in {"description", "default"}}
+        return dict(notes, anyOf=[_with_variables(inner), _VARIABLE])
 
     changed = {key: value for key, value in schema.items() if key not in ("discriminator", "oneOf")}
     if "properties" in schema:

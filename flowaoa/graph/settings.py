@@ -37,8 +37,8 @@ def configure(draft: Draft, library: Library, findings: Findings) -> Block | Non
         problems = _booleans_as_numbers(draft, node, block)
         if not problems:
             return block
-    for problem in problems:
-        findings.add(*problem, draft.scope.via)
+    for place, cause, remedy in problems:
+        findings.add(place, cause, remedy, draft.scope.via)
     return None
 
 

@@ -40,8 +40,9 @@ class Validation:
             local = Findings()
             try:
                 self._compile(point, local)
-            except GraphError as error:
-                local.problems += error.problems
+            except GraphError as error:  # past a limit, which is slow to reach again
+                failed.append((point, local.problems + error.problems))
+                break
             if local.problems:
                 failed.append((point, local.problems))
                 if len(failed) == _MOST_BAD_POINTS:
@@ -190,12 +191,13 @@ def _all_wires(expansion: Expansion, wiring: Wiring) -> dict[str, Wire]:
 
 
 def _check_memory(pipeline: Pipeline, drafts: dict[str, Draft], findings: Findings) -> None:
-    if pipeline.frame_bytes * (pipeline.batch or 1) > limits.FRAME_BYTES:
+    needed = pipeline.frame_bytes * (pipeline.batch or 1)
+    if needed > limits.FRAME_BYTES:
         largest = drafts[max(pipeline.steps.values(), key=lambda step: step.frame_bytes).name]
         findings.add(
             largest.node.start,
             f"one {'batch' if pipeline.batch else 'frame'} needs "
-            f"{pipeline.frame_bytes * (pipeline.batch or 1) / 2**30:,.1f} GiB of memory, most of it "
+            f"{needed / 2**30:,.1f} GiB of memory, most of it "
             f"in block '{largest.name}'; the limit is {limits.FRAME_BYTES / 2**30:g} GiB.",
             "Use fewer sensors, fewer snapshots in a frame, or a coarser search.",
             largest.scope.via,

@@ -75,7 +75,7 @@ class Wiring:
             cause, remedy = f"'{name}' leads back to itself.", "Feed it from another block."
         elif scope.parent and name in scope.names("inputs"):
             outer = self._bindings[scope].get(name)
-            return outer and self.resolve(scope.parent, outer, depth + 1)
+            return self.resolve(scope.parent, outer, depth + 1) if outer else None
         elif name in scope.disabled:
             cause = f"block '{name}' is switched off by its 'when', but is needed here."
             remedy = "Give this block the same 'when'."

@@ -191,7 +191,8 @@ def reading(path: Path) -> Iterator[None]:
             cause, "Check the path. In a graph it is relative to the graph file."
         ) from None
     except Exception as error:
+        detail = str(error)[:200] or type(error).__name__
         raise InputError(
-            f"{path} is damaged, cut short or not what its name says ({str(error)[:200] or type(error).__name__}).",
+            f"{path} is damaged, cut short or not what its name says ({detail}).",
             "Copy or export it again, with the extension of its format.",
         ) from None

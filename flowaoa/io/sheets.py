@@ -83,7 +83,8 @@ def read_csv(path: Path, request: Request) -> Recording:
     sheet = read_sheet(path)
     width = max((len(cells) for _, cells in sheet.rows), default=0)
     warnings = []
-    if len(sheet.rows) > 1 and len(sheet.rows[-1][1]) < width:
+    last = sheet.rows[-1][1] if len(sheet.rows) > 1 else None
+    if last and (len(last) < width or number(last[-1]) is None):
         warnings.append(f"{path.name} is cut short: line {sheet.rows.pop()[0]} is incomplete.")
     for line, cells in (row for row in sheet.rows if len(row[1]) < width):
         cause = f"{path}:{line}: this row has {len(cells)} cells, but others have {width}."

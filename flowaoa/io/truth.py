@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from flowaoa.io.sheets import read_sheet
 from flowaoa.model import angles
 
 # Column names, the range of their values, and the way to (u, v).
-_CONVENTIONS = [
+_CONVENTIONS: list[tuple[tuple[str, str], tuple[int, int], Callable[[Real], Real]]] = [
     (("u", "v"), (-1, 1), np.asarray),
     (("azimuth", "elevation"), (-90, 90), angles.uv_of_azel),
     (("az", "el"), (-90, 90), angles.uv_of_azel),
@@ -30,7 +31,8 @@ def read_truth(path: Path) -> dict[int | None, list[Real]]:
     if convention is None:
         raise InputError(
             f"{path.name} has no header that names a convention.",
-            "Name its columns frame, u, v; or azimuth_deg, elevation_deg; or cone_h_deg, cone_v_deg.",
+            "Name its columns frame, u, v; or azimuth_deg, elevation_deg; "
+            "or cone_h_deg, cone_v_deg.",
         )
     names, (low, high), to_uv = convention
     truth: defaultdict[int | None, list[Real]] = defaultdict(list)

@@ -19,7 +19,7 @@ _LARGEST_MESSAGE = 1 << 26
 # GNU Radio's polymorphic types, by the byte that leads each when serialised.
 _FIXED_BYTES = {0: 0, 1: 0, 3: 4, 4: 8, 5: 16, 6: 0, 11: 8, 13: 8}
 _SYMBOL, _PAIRS, _SEQUENCES, _UNIFORM = 2, (7, 9), (8, 12), 10
-_UNIFORM_ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 8, 8, 16, 16)  # floats are widened to doubles
+_UNIFORM_ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # u8, s8, … s64, f32, f64, c32, c64
 
 
 class Receiver:
@@ -115,7 +115,9 @@ class Receiver:
                 f"{self.channels}; or set 'channel_count' and 'sample_type' to what is sent.",
             )
         if position is not None:
-            self.lost += max(position - self._expected, 0) if self._expected is not None else 0
+            if self._expected not in (None, position):
+                self.lost += max(position - (self._expected or 0), 0)
+                self.framer = Framer(self.framer.length, self.framer.hop)  # no frame spans a gap
             self._expected = position + count
         values = np.frombuffer(message[start:], self.dtype)
         return self.framer.add(as_numbers(values).reshape(count, self.channels).T)

@@ -22,6 +22,12 @@ _LABELS = {
     "time": "ms per frame: mean, 10–90%",
     "outliers": "failures and outliers (%)",
 }
+_TICKS_BY_DECADES: list[tuple[float, Any]] = [
+    (3, (1,)),
+    (0.8, (1, 2, 5)),
+    (0.3, np.arange(1, 10)),
+    (-1, np.arange(1, 10, 0.5)),
+]
 _BOUND: dict[str, Any] = {"color": "black", "label": "Cramér–Rao bound", "zorder": 1.9}
 
 
@@ -74,9 +80,9 @@ def _values(rows: list[Row], kind: str) -> tuple[Real, Real | None]:
     if kind == "zeta":
         spread = _column(rows, "zeta_std_deg")
         return values, np.array([np.maximum(values - spread, values / 5), values + spread])
-    return values, np.array(
-        [_column(rows, f"time_p{p}_ms") for p in (10, 90)]
-    ) if kind == "time" else None
+    if kind == "time":
+        return values, np.array([_column(rows, f"time_p{share}_ms") for share in (10, 90)])
+    return values, None
 
 
 def _curves(axes: Axes, rows: list[Row], estimators: list[str], kind: str, x: str) -> None:
@@ -116,7 +122,7 @@ def _dots(axes: Axes, groups: dict[str, list[Row]], estimators: list[str], kind:
         for row in rows:
             index = estimators.index(row["estimator"])
             level = place + 0.8 * ((index + 0.5) / len(estimators) - 0.5)
-            (value, ends), look = _values([row], kind), style.series(index) | {"linestyle": "none"}
+            (value, ends), look = _values([row], kind), style.dots(index)
             axes.plot(value, [level], label=style.literal(row["estimator"]), **look)
             if ends is not None:
                 axes.plot(ends[:, 0], [level, level], color=look["color"], linewidth=0.8)
@@ -141,14 +147,8 @@ def _plain_ticks(axis: Any) -> None:
     """0.2 instead of 2 × 10⁻¹, with as many ticks as the range has room for."""
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
-    steps = (
-        (1,)
-        if decades > 3
-        else (1, 2, 5)
-        if decades > 0.8
-        else np.arange(1, 10, 1 if decades > 0.3 else 0.5)
-    )
-    axis.set_major_locator(LogLocator(subs=tuple(steps)))
+    steps = next(steps for least, steps in _TICKS_BY_DECADES if decades > least)
+    axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(
         FuncFormatter(lambda value, _: f"{value:.3g}" if value < 1e3 else f"{value:.0f}")
     )

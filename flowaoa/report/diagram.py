@@ -26,10 +26,10 @@ def to_dot(network: Network) -> str:
         )
         return '"' + "\\n".join(safe) + '"'
 
-    lines = [f"  n{numbers[n]} [label={quoted(n, kind)}];" for n, kind in boxes.nodes(data="type")]
+    lines = [f"  n{numbers[n]} [label={quoted(n, boxes.nodes[n]['type'])}];" for n in boxes]
     lines += [
-        f"  n{numbers[a]} -> n{numbers[b]} [label={quoted(p)}];"
-        for a, b, p in boxes.edges(data="port")
+        f"  n{numbers[a]} -> n{numbers[b]} [label={quoted(wire['port'])}];"
+        for a, b, wire in boxes.edges(data=True)
     ]
     return "\n".join(["digraph {", "  node [shape=box, style=rounded];", *lines, "}"]) + "\n"
 
@@ -41,11 +41,9 @@ def to_mermaid(network: Network) -> str:
     def safe(text: str) -> str:
         return "".join(c if c.isalnum() or c in " _-.," else f"#{ord(c)};" for c in printable(text))
 
-    lines = [
-        f'  n{numbers[n]}["{safe(n)}<br/>{safe(kind)}"]' for n, kind in boxes.nodes(data="type")
-    ]
-    for start, end, port in boxes.edges(data="port"):
-        label = f'|"{safe(port)}"|' if port else ""
+    lines = [f'  n{numbers[n]}["{safe(n)}<br/>{safe(boxes.nodes[n]["type"])}"]' for n in boxes]
+    for start, end, wire in boxes.edges(data=True):
+        label = f'|"{safe(wire["port"])}"|' if wire["port"] else ""
         lines.append(f"  n{numbers[start]} -->{label} n{numbers[end]}")
     return "\n".join(["flowchart TD", *lines]) + "\n"
 
@@ -53,9 +51,7 @@ def to_mermaid(network: Network) -> str:
 def to_svg(network: Network) -> str:
     """Top to bottom in layers. A long wire gets a lane through each layer that it crosses."""
     boxes = _collapsed(network)
-    texts = {
-        n: [printable(t)[:_LONGEST_NAME] for t in (n, kind)] for n, kind in boxes.nodes(data="type")
-    }
+    texts = {n: [printable(t)[:_LONGEST_NAME] for t in (n, boxes.nodes[n]["type"])] for n in boxes}
     widths: dict[Any, float] = {
         name: _CHARACTER * max(map(len, lines)) + 20 for name, lines in texts.items()
     }
@@ -88,20 +84,22 @@ def to_svg(network: Network) -> str:
         if port := boxes.edges[route[0], route[-1]]["port"]:
             x, y = (centres[route[0]][0] + centres[route[1]][0]) / 2, centres[route[1]][1] - 17
             parts.append(
-                f'<text x="{x:.0f}" y="{y}" font-size="10" fill="#445" stroke="white" stroke-width="3" '
-                f'paint-order="stroke">{escape(printable(port))}</text>'
+                f'<text x="{x:.0f}" y="{y}" font-size="10" fill="#445" stroke="white" '
+                f'stroke-width="3" paint-order="stroke">{escape(printable(port))}</text>'
             )
     for name, (title, kind) in texts.items():
         x, y = centres[name]
         parts.append(
-            f'<rect x="{x - widths[name] / 2:.0f}" y="{y}" width="{widths[name]:.0f}" height="{_HEIGHT}" '
-            f'rx="6" fill="#eef4fa" stroke="#0072B2"/>\n'
-            f'<text x="{x:.0f}" y="{y + 18}" font-size="12" font-weight="bold" fill="#111">{escape(title)}</text>\n'
+            f'<rect x="{x - widths[name] / 2:.0f}" y="{y}" width="{widths[name]:.0f}" '
+            f'height="{_HEIGHT}" rx="6" fill="#eef4fa" stroke="#0072B2"/>\n'
+            f'<text x="{x:.0f}" y="{y + 18}" font-size="12" font-weight="bold" fill="#111">'
+            f"{escape(title)}</text>\n"
             f'<text x="{x:.0f}" y="{y + 33}" font-size="11" fill="#445">{escape(kind)}</text>'
         )
     opening = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height}" width="{width:.0f}" '
-        'font-family="sans-serif" text-anchor="middle" role="img" aria-label="The graph">\n'
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height}" '
+        f'width="{width:.0f}" font-family="sans-serif" text-anchor="middle" role="img" '
+        'aria-label="The graph">\n'
         '<marker id="arrow" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="7" markerHeight="7" '
         'orient="auto"><path d="M0 0L8 4L0 8z" fill="#667"/></marker>\n'
         '<rect width="100%" height="100%" fill="white"/>'
@@ -118,10 +116,11 @@ def _collapsed(network: Network) -> "nx.DiGraph[str]":
     for owners in (inner, flat):  # a subgraph that feeds itself by way of another stays open
         boxes: nx.DiGraph[str] = nx.DiGraph()
         boxes.add_nodes_from((name, {"type": kind}) for name, kind in owners.values())
-        for start, end, port in network.edges(data="output"):
-            several = len({used for *_, used in network.out_edges(start, data="output")}) > 1
+        for start, end, wire in network.edges(data=True):
+            used = {each["output"] for _, _, each in network.out_edges(start, data=True)}
+            port = wire["output"] if len(used) > 1 else ""
             if owners[start] != owners[end]:
-                boxes.add_edge(owners[start][0], owners[end][0], port=port if several else "")
+                boxes.add_edge(owners[start][0], owners[end][0], port=port)
         if nx.is_directed_acyclic_graph(boxes):
             break
     return boxes

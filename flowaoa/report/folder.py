@@ -51,8 +51,9 @@ class Folder:
                 )
         if existing and not overwrite and not (resume and resumable):
             continuing = "--resume to continue that run, " * resumable
+            names = listing((file.name for file in existing[:3]), "and")
             raise InputError(
-                f"{self.path} already holds {listing((file.name for file in existing[:3]), 'and')}.",
+                f"{self.path} already holds {names}.",
                 f"Add {continuing}--overwrite to replace it, or choose another --out.",
             )
 

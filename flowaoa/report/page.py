@@ -21,7 +21,8 @@ img, svg { display: block; max-width: 100%; height: auto; margin: 1rem auto; }
 img { zoom: .62; }
 .scroll { overflow-x: auto; } .facts { color: #555; }
 .warning { background: #fff6e0; border-left: 4px solid #e69f00; padding: .5rem .8rem; }
-table { border-collapse: collapse; margin: auto; font-size: 12.5px; font-variant-numeric: tabular-nums; }
+table { border-collapse: collapse; margin: auto; font-size: 12.5px;
+        font-variant-numeric: tabular-nums; }
 th, td { padding: .15rem .45rem; text-align: right; overflow-wrap: normal; }
 th { border-bottom: 2px solid #888; vertical-align: bottom; } td { white-space: nowrap; }
 .text { text-align: left; } tbody tr:nth-child(even) { background: #f4f6f8; }

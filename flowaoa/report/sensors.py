@@ -36,8 +36,8 @@ def _planar(axes: Axes, array: Array) -> None:
     grid, places = array.grid, array.positions
     present = np.ones(grid.size, bool) if grid.present is None else grid.present
     size = min(30, 3000 / max(grid.shape) ** 2)
-    axes.scatter(*places[present].T, s=size, color=style.series(0)["color"])
-    axes.scatter(*places[~present].T, s=size, color="0.5", marker="x")
+    axes.scatter(places[present, 0], places[present, 1], s=size, color=style.series(0)["color"])
+    axes.scatter(places[~present, 0], places[~present, 1], s=size, color="0.5", marker="x")
     for index, (x, z) in enumerate(places if max(grid.shape) ** 2 <= _MOST_NUMBERED else ()):
         axes.annotate(str(index), (x, z), xytext=(3, 3), textcoords="offset points", fontsize=7)
     axes.set(xlabel="x (wavelengths)", ylabel="z (wavelengths)")
@@ -47,8 +47,6 @@ def _planar(axes: Axes, array: Array) -> None:
 
 def _radar(axes: Axes, array: Array) -> None:
     for index, axis in enumerate(array.grid.axes):
-        axes.plot(
-            axis.positions, [1 - index] * len(axis), **style.series(index) | {"linestyle": "none"}
-        )
+        axes.plot(axis.positions, [1 - index] * len(axis), **style.dots(index))
     axes.set_yticks([1, 0], ["transmit", "receive"])
     axes.set(xlabel="position (wavelengths)", ylim=(-1, 2))

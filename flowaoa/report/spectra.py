@@ -44,12 +44,8 @@ def _map(figure: Figure, axes: Axes, levels: Any, marks: dict[str, Any], planar:
     if planar:
         axes.add_patch(Circle((0, 0), 1, fill=False, color="0.4", linewidth=0.7, linestyle="--"))
     for index, (name, uv) in enumerate(marks.items()):
-        look = (
-            _TRUTH
-            if name == "truth"
-            else style.series(index + ("truth" not in marks)) | {"markersize": 9 + 2 * index}
-        )
-        axes.plot(*uv.T, label=style.literal(name), **{**look, "linestyle": "none"})
+        look = style.dots(index + ("truth" not in marks), markersize=9 + 2 * index)
+        axes.plot(*uv.T, label=style.literal(name), **(look | _TRUTH if name == "truth" else look))
     axes.set_xlabel("u (towards +x)" if planar else "cosine of the departure angle")
     axes.set_ylabel("v (towards +z)" if planar else "cosine of the arrival angle")
     axes.grid(False)
@@ -65,10 +61,7 @@ def _line(axes: Axes, levels: Any, marks: dict[str, Any], axis: int) -> None:
                 angles, levels.min(), 2, color="black", linestyle="--", linewidth=0.8, label=name
             )
         else:
-            look = style.series(index + ("truth" not in marks)) | {
-                "linestyle": "none",
-                "markersize": 8,
-            }
+            look = style.dots(index + ("truth" not in marks), markersize=8)
             axes.plot(angles, np.interp(angles, degrees, levels), label=style.literal(name), **look)
     axes.set_xlabel(f"angle from the {('horizontal', 'vertical')[axis]} axis (degrees)")
     axes.set_ylabel("dB below the peak")

@@ -17,7 +17,7 @@ _DASHES: list[Any] = ["-", "--", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 1)
 SEEN_FROM_BEHIND = "seen from behind the array, looking along boresight"
 
 
-def series(index: int) -> dict[str, Any]:
+def series(index: int, **changes: Any) -> dict[str, Any]:
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
@@ -25,7 +25,12 @@ def series(index: int) -> dict[str, Any]:
         "linewidth": 1.3,
         "markersize": 5.5,
         "markerfacecolor": "none",
+        **changes,
     }
+
+
+def dots(index: int, **changes: Any) -> dict[str, Any]:
+    return series(index, linestyle="none", **changes)
 
 
 def literal(text: object, most: int = 60) -> str:

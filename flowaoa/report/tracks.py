@@ -31,10 +31,7 @@ def tracks(table: Table) -> Figure:
         style.dress(axes)
         for source in sorted({min(row["source"], _MOST_SERIES - 1) for row in found}):
             own = [row for row in found if min(row["source"], _MOST_SERIES - 1) == source]
-            look = style.series(source) | {
-                "linestyle": "none",
-                "markersize": 5 if len(own) < 200 else 2,
-            }
+            look = style.dots(source, markersize=5 if len(own) < 200 else 2)
             label = f"source {source}" + " and later" * (source == _MOST_SERIES - 1)
             values = np.array([[row[x], row[name]] for row in own], float)
             axes.plot(*values.T, label=label, rasterized=len(own) > 2000, **look)

@@ -159,7 +159,7 @@ def _outputs(step: Step, context: Context, inputs: dict[str, Any]) -> dict[str, 
         if not isinstance(batch, kind) or len(batch) != len(context.frames):
             raise FlowaoaError(
                 f"block '{step.name}' did not return a {kind.__name__} with a frame for each "
-                f"frame given.\n  Check {type(step.block).__name__} with flowaoa.testing.check_block."
+                f"frame given.\n  Check it with flowaoa.testing.check_block."
             )
     return outputs
 

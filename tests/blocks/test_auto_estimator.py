@@ -136,3 +136,12 @@ def test_the_refiner_takes_de_esprit_to_the_optimum(sources):
     refined = flowaoa.load(graph).runner(outputs=["refined"]).process(antenna=data)["refined"]
     for mine, best in zip(refined.uv, estimate(data, ura(9, 7))[0].uv, strict=True):
         assert textbook.worst_difference(mine, best) < 2e-4
+
+
+@pytest.mark.parametrize(
+    "averaging", [{"forgetting": 0.9}, {"forward_backward": True}, {"subarray": [3, 2]}], ids=str
+)
+@pytest.mark.parametrize("estimator", ["AutoEstimator", "Music2D"])
+def test_averaging_keeps_the_count_right(estimator, averaging):
+    graph = simulated(estimator, "auto", averaging, array=ura(4, 3), sources=[{"uv": UV[0]}])
+    assert score(graph, 300)["count_correct"] >= 294

@@ -150,3 +150,8 @@ def test_a_rank_deficient_axis_warns_once(shared, warnings):
         trials=300, overrides={"scene.snr_db": "0:10:20"}
     )
     assert sum("AutoEstimator" in warning for warning in result.warnings) == warnings
+
+
+def test_a_true_close_pair_keeps_its_fit():
+    found = estimate(samples((9, 7), [[0.21, 0.33], [0.27, 0.39]], 30), ura(9, 7), "DeEsprit", 2)[0]
+    assert found.fit.min() > 0.99

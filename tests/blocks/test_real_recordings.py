@@ -3,9 +3,10 @@
 import json
 
 import pytest
+import yaml
 
 import flowaoa
-from tests.support import ROOT
+from tests.support import DEMO, ROOT
 
 RECORDINGS = ROOT / "benchmarks" / "recordings"
 
@@ -38,3 +39,21 @@ def test_mic2x2_straight_from_the_wav_file(real_data, cli):
     outcome = cli("locate", next((real_data / "mic2x2").glob("*.wav")), *options.split(), "--json")
     strongest = json.loads(outcome.out)["tables"]["directions"][0]
     assert [strongest["u"], strongest["v"]] == pytest.approx([-0.94, 0], abs=0.05)
+
+
+def test_method_is_the_only_edit_between_the_two_chains(real_data):
+    graph = yaml.safe_load(
+        (RECORDINGS / "wigig60.yaml")
+        .read_text("utf-8")
+        .replace("../../../shared/data", str(real_data))
+    )
+    chain = yaml.safe_load(DEMO.read_text())["blocks"]
+    graph["blocks"] |= {
+        name: chain[name] for name in ("decoupled", "horizontal", "vertical", "de_esprit")
+    }
+    graph["blocks"]["rmse"]["inputs"]["estimates"] = ["de_esprit"]
+    graph["sweep"] = [
+        {"horizontal.method": m, "vertical.method": m} for m in ("esprit", "root_music")
+    ]
+    rows = flowaoa.load(graph).run().tables["rmse"]
+    assert [row["median_deg"] for row in rows] == pytest.approx([0.95, 0.80], abs=0.01)

@@ -1,0 +1,55 @@
+# The first target that needs it creates the environment in .venv.
+PYTHON ?= python3
+SYSTEM_PYTHON ?= /usr/bin/python3
+VENV ?= .venv
+TRIALS ?= 5000
+OUT ?= results
+EARLIER ?= resume
+
+BIN := $(VENV)/bin
+RADIO := .venv-gnuradio
+
+.PHONY: demo test lint paper bench test-gnuradio docs
+
+demo: $(VENV)/.has-recordings
+	$(BIN)/flowaoa run graphs/de_esprit_vs_esprit_mimo.yaml --out $(OUT)/demo --overwrite
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# An earlier run is continued; after a change to a graph, give EARLIER=overwrite.
+# The timing figures get one process, so that no other disturbs them.
+paper: $(VENV)/.has-recordings
+	set -e; for graph in graphs/paper/*.yaml; do \
+	  name=$$(basename $$graph .yaml); \
+	  case $$name in *_time) workers="--workers 1";; *) workers="";; esac; \
+	  $(BIN)/flowaoa run $$graph --trials $(TRIALS) $$workers --$(EARLIER) --out $(OUT)/paper-$(TRIALS)/$$name; \
+	done
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+test-gnuradio: $(RADIO)/.ready
+	$(RADIO)/bin/python -m pytest -m gnuradio tests/gnuradio
+
+docs: $(VENV)/.has-recordings
+	$(BIN)/flowaoa blocks --markdown > docs/blocks.md
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@
+
+# Debian's GNU Radio is built for the system's Python and for NumPy 1.
+$(RADIO)/.ready: pyproject.toml
+	@$(SYSTEM_PYTHON) -c "import gnuradio.gr" || { echo "Run: apt install gnuradio python3-venv"; exit 1; }
+	$(SYSTEM_PYTHON) -m venv --system-site-packages $(RADIO)
+	$(RADIO)/bin/python -m pip install --quiet --disable-pip-version-check "numpy<2" --editable ".[live]" pytest hypothesis
+	touch $@

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+import flowaoa
+from flowaoa.model import Directions
+from flowaoa.registry import Registry
+from flowaoa.testing import ContractError, check_block
+from tests.sender import sending
+from tests.support import DEMO, UV, live, recorded, samples, simulated, ura
+
+CLASSES = [name for name, kind in Registry().working().items() if isinstance(kind, type)]
+
+
+def graphs(folder, address):
+    """Between them they use every built-in block."""
+    np.save(folder / "capture.npy", samples((4, 3), frames=4))
+    (folder / "truth.csv").write_text("u,v\n" + "\n".join(f"{u},{v}" for u, v in UV))
+    measured = recorded("capture.npy", "AutoEstimator", "auto", array=ura(4, 3))
+    measured["blocks"] |= {
+        "truth": {"type": "TruthSource", "inputs": "capture", "path": "truth.csv"},
+        "refined": {
+            "type": "Refiner",
+            "inputs": {"directions": "found", "covariance": "covariance"},
+        },
+        "spectrum": {"type": "SpectrumSink", "inputs": "covariance", "points": 21},
+    }
+    stream = {"type": "ZmqSource", "address": address, "array": ura(4, 3), "snapshots": 100}
+    yield from (DEMO, measured, live(ura(4, 3)), {"blocks": {"stream": stream}})
+    yield from map(simulated, ["Music2D", "RdMusic", "BeamScan", "Capon"])
+
+
+@pytest.mark.parametrize("kind", CLASSES)
+def test_every_built_in_block_keeps_the_contract(folder, kind):
+    with sending([samples((4, 3))[0].T.astype("c8").tobytes()], repeat=True) as address:
+        loaded = map(flowaoa.load, graphs(folder, address))
+        uses = (
+            (g, name) for g in loaded for name, k in g.to_networkx().nodes(data="type") if k == kind
+        )
+        check_block(*next(uses), samples={"antenna": samples((4, 3), frames=4)})
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        simulated("DeMusic"),
+        simulated("DeMusicOpt"),
+        simulated("DeRootMusic", covariance={"subarray": [6, 5], "forgetting": 0.5}),
+    ],
+)
+def test_every_block_of_the_chains_keeps_the_contract(graph):
+    loaded = flowaoa.load(graph)
+    for name in loaded.to_networkx():
+        check_block(loaded, name)
+
+
+class Faulty(flowaoa.Block):
+    fault: str
+
+    def process(self, directions: Directions) -> Directions:
+        uv = directions.uv
+        if self.fault == "changes its inputs":
+            uv *= 0.5
+        elif self.fault == "is not reproducible":
+            uv = uv + np.random.default_rng().normal()
+        else:
+            uv = uv - uv.mean(0)
+        return Directions(array=directions.array, uv=uv, fit=directions.fit)
+
+
+def with_block(**block):
+    graph = simulated()
+    graph["blocks"]["mine"] = {"inputs": "found", **block}
+    return graph
+
+
+@pytest.mark.parametrize(
+    "fault", ["changes its inputs", "is not reproducible", "gives a batch other"]
+)
+def test_the_kit_catches_a_faulty_block(fault):
+    with pytest.raises(ContractError, match=fault):
+        check_block(with_block(type="Faulty", fault=fault), "mine", blocks=[Faulty])
+
+
+def test_the_kit_catches_what_cannot_be_pickled_or_meet_a_failed_frame():
+    class Local(flowaoa.Block):
+        def process(self, directions: Directions) -> Directions:
+            return directions
+
+    with pytest.raises(ContractError, match="not picklable"):
+        check_block(with_block(type="Local"), "mine", blocks=[Local])
+    with pytest.raises(ContractError, match="stops at a failed frame"):
+        check_block(with_block(type="Naive"), "mine", blocks=[Naive])
+
+
+class Naive(flowaoa.Sink):
+    def process(self, directions: Directions) -> flowaoa.Tally:
+        tally = flowaoa.Tally()
+        tally.counts["degrees"] = sum(map(round, directions.cone_deg.ravel().tolist()))
+        return tally
+
+    def rows(self, tally):
+        return [dict(tally.counts)]
