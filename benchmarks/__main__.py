@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import peer, scale, speed
+from benchmarks import accuracy, peer, scale, speed
 
 GROUPS = (
     speed.speed,
@@ -16,6 +16,7 @@ GROUPS = (
     scale.memory,
     scale.recordings,
     scale.workers,
+    accuracy.accuracy,
 )
 
 

@@ -52,6 +52,8 @@ def blocks(
         except GraphError as error:
             console.warn(f"block type '{each}' is broken: {error.problems[0].cause}")
     if markdown:
+        if not name:
+            print("# Block reference\n\nWritten by `flowaoa blocks --markdown`.\n")
         print("\n".join(catalogue.to_markdown(catalogue.with_groups(entries))), end="")
     elif not name:
         _columns([(entry.name, entry.summary) for entry in entries])

@@ -171,4 +171,5 @@ def _apply_gram(snapshots: Complex, active: Index, basis: Complex) -> Complex:
         image = times(data, adjoint_times(data, basis))
     else:
         image = gram_times(snapshots, active, basis)
-    return image.astype(np.complex128, copy=False) * (1 / length)
+    scaled: Complex = image.astype(np.complex128, copy=False) * (1 / length)
+    return scaled

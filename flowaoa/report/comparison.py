@@ -1,10 +1,12 @@
 """Estimators against each other and against the bound, over a sweep."""
 
 from collections import defaultdict
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -39,12 +41,14 @@ def comparison(table: Table, kind: str, x: str | None) -> Figure:
         x = max(reversed(numeric), key=lambda key: len({row[key] for row in table}), default=None)
     estimators = list(dict.fromkeys(row["estimator"] for row in table))
     groups = _grouped(table, [key for key in keys if key != x])
-    if x is None:
-        figure, [axes] = style.panels(
-            1, 7.5, 1 + 0.13 * (len(estimators) + 1) * min(len(groups), _MOST_CATEGORIES)
-        )
-        _dots(axes, dict(list(groups.items())[:_MOST_CATEGORIES]), estimators, kind)
-        shown = min(len(groups), _MOST_CATEGORIES)
+    first = dict(list(groups.items())[:_MOST_CATEGORIES])
+    shown = len(first)
+    if x is None and kind == "outliers":
+        figure, [axes] = style.panels(1, 1.2 + 0.8 * shown, 0.4 + 0.27 * len(estimators))
+        _shaded_table(axes, first, estimators)
+    elif x is None:
+        figure, [axes] = style.panels(1, 7.5, 1 + 0.1 * (len(estimators) + 1) * shown)
+        _dots(axes, first, estimators, kind)
     else:
         figure, all_axes = style.panels(min(len(groups), _MOST_PANELS), sharey=True)
         for axes, (title, rows) in zip(all_axes, groups.items(), strict=False):
@@ -136,11 +140,26 @@ def _dots(axes: Axes, groups: dict[str, list[Row]], estimators: list[str], kind:
     axes.set_ylim(len(groups) - 0.5, -0.5)
     axes.grid(False, axis="y")
     axes.set_xlabel(_LABELS[kind])
-    if kind != "outliers" and any(
-        np.isfinite(_values(rows, kind)[0]).any() for rows in groups.values()
-    ):
+    if any(np.isfinite(_values(rows, kind)[0]).any() for rows in groups.values()):
         axes.set_xscale("log")
         _plain_ticks(axes.xaxis)
+
+
+def _shaded_table(axes: Axes, groups: dict[str, list[Row]], estimators: list[str]) -> None:
+    shares = np.full((len(estimators), len(groups)), np.nan)
+    for place, rows in enumerate(groups.values()):
+        present = [estimators.index(row["estimator"]) for row in rows]
+        shares[present, place] = _values(rows, "outliers")[0]
+    axes.imshow(shares, cmap="Oranges", norm=PowerNorm(0.5, 0, 100), aspect="auto")
+    for (line, place), share in np.ndenumerate(shares):
+        text = "–" if np.isnan(share) else f"{share:.1f}" if 0 < share < 10 else f"{share:.0f}"
+        colour = "white" if share > 40 else "black"
+        axes.text(place, line, text, ha="center", va="center", color=colour, fontsize=9)
+    names = [fill(style.literal(name, 40), 11, break_long_words=False) for name in groups]
+    axes.set_xticks(range(len(groups)), names, fontsize=9)
+    axes.set_yticks(range(len(estimators)), [style.literal(name) for name in estimators])
+    axes.set_title("Trials that fail or err by over 5× the Cramér–Rao bound (%)", fontsize=10)
+    axes.grid(False)
 
 
 def _plain_ticks(axis: Any) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 
 from flowaoa.model.angles import cone_of
 from flowaoa.report import style
@@ -45,6 +46,7 @@ def _map(figure: Figure, axes: Axes, levels: Any, marks: dict[str, Any], planar:
         axes.add_patch(Circle((0, 0), 1, fill=False, color="0.4", linewidth=0.7, linestyle="--"))
     for index, (name, uv) in enumerate(marks.items()):
         look = style.dots(index + ("truth" not in marks), markersize=9 + 2 * index)
+        look["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
         axes.plot(*uv.T, label=style.literal(name), **(look | _TRUTH if name == "truth" else look))
     axes.set_xlabel("u (towards +x)" if planar else "cosine of the departure angle")
     axes.set_ylabel("v (towards +z)" if planar else "cosine of the arrival angle")

@@ -37,5 +37,6 @@ def tracks(table: Table) -> Figure:
             axes.plot(*values.T, label=label, rasterized=len(own) > 2000, **look)
         axes.set_ylabel(_ANGLES[name])
     axes.set_xlabel("time (s)" if x == "time_s" else "frame")
+    figure.suptitle("Sources are numbered within each frame, not tracked", fontsize=10)
     style.legend_below(figure)
     return figure
