@@ -1,5 +1,6 @@
 """The embedding API: load a graph, then run it or feed it."""
 
+import copy
 import os
 import threading
 from collections.abc import Callable, Iterable, Mapping
@@ -25,7 +26,7 @@ from flowaoa.runtime.job import ENDLESS, Job
 from flowaoa.runtime.runner import Runner, first_frames
 from flowaoa.storage import write_whole
 from flowaoa.tally import Row
-from flowaoa.text import plural, suggestion
+from flowaoa.text import is_legacy, plural, suggestion
 
 Overrides = Mapping[str, Any] | None
 
@@ -47,7 +48,13 @@ def load(
     else:
         root, file = from_data(graph, "graph", Path.cwd()), None
     root = document.checked(root, findings)
-    return Graph(_overridden(root, overrides), file, Library(Registry(blocks)), findings)
+    loaded = _build(root, overrides, file, Library(Registry(blocks)), findings)
+    if file and is_legacy(file.read_bytes()):
+        loaded.warnings.append(
+            f"{graph} is not Unicode, so it is read as Windows-1252. If names look wrong, save it "
+            "as UTF-8."
+        )
+    return loaded
 
 
 class Graph:
@@ -178,7 +185,7 @@ class Graph:
             return self
         findings = Findings()
         root = document.checked(self._root.holding(self._root.entries | given), findings)
-        return Graph(_overridden(root, overrides), self._file, self._library, findings)
+        return _build(root, overrides, self._file, self._library, findings)
 
     def _only_point(self) -> Pipeline:
         if len(self._pipelines) > 1:
@@ -225,7 +232,28 @@ class Graph:
         return folder
 
 
-def _overridden(root: Node, overrides: Overrides) -> Node:
+def _build(
+    root: Node, overrides: Overrides, file: Path | None, library: Library, findings: Findings
+) -> Graph:
+    """A list that its parameter cannot take as one value is a sweep."""
+    nodes = _located(root, overrides)
+    swept: set[str] = set()
+    while True:
+        try:
+            return Graph(
+                sweep.overridden(root, nodes, swept), file, library, copy.deepcopy(findings)
+            )
+        except GraphError as error:
+            places = {problem.place for problem in error.problems if "cannot be [" in problem.cause}
+            refused = {
+                k for k, n in nodes.items() if isinstance(n.value, list) and n.place in places
+            }
+            if refused <= swept:
+                raise
+            swept |= refused
+
+
+def _located(root: Node, overrides: Overrides) -> dict[str, Node]:
     """A path in an override is relative to the graph, or failing that, to the working folder."""
     folders = (node.value.folder for node in root.walk() if isinstance(node.value, Text))
     graph_folder = next(folders, None) or Path.cwd()
@@ -235,4 +263,4 @@ def _overridden(root: Node, overrides: Overrides) -> Node:
         nodes[key] = from_data(
             value, f"the override of '{key}'", Path.cwd() if here else graph_folder
         )
-    return sweep.overridden(root, nodes)
+    return nodes

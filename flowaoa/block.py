@@ -156,6 +156,8 @@ def ports_of(block: type[Block]) -> Ports:
         inputs[argument.name] = Port(wires, many, argument.default is argument.empty)
     result = hints.get("return")
     if issubclass(block, Sink):
+        if block.rows is Sink.rows or result is not Tally:
+            raise TypeError(f"the sink {block.__name__} needs `process -> Tally` and `rows`")
         outputs = {}
     elif hasattr(result, "_fields"):
         named = get_type_hints(result).items()

@@ -44,8 +44,15 @@ def block_entry(library: Library, name: str) -> Entry:
         scope = Scope(library.subgraph(kind))
         content = scope.root.plain()
         variables = content.get("variables", {}).items()
+        uses = {
+            value[1:]: setting
+            for block in content["blocks"].values()
+            if block["type"] in library.registry.names()
+            for setting in block_entry(library, block["type"]).settings
+            if isinstance(value := block.get(setting.name), str) and value.startswith("$")
+        }
         settings = [
-            Setting(key, "", _shown(value), "Passed to the blocks inside.")
+            uses.get(key, Setting(key, "", "", ""))._replace(name=key, default=_shown(value))
             for key, value in variables
         ]
         ports = ([f"`{port}`" for port in scope.names(side)] for side in ("inputs", "outputs"))

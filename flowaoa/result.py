@@ -1,5 +1,6 @@
 """What a run gives back."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 def rows_at(point: dict[str, Any], sink: Sink, tally: Tally) -> list[Row]:
     """A sink's rows, each led by the sweep keys. A key that is also a column gets a $ in front."""
+    point = {key: ".inf" if value == math.inf else value for key, value in point.items()}
     return [
         plain({f"${key}" if key in row else key: value for key, value in point.items()} | row)
         for row in sink.rows(tally)
@@ -75,7 +77,9 @@ class Result:
         """A table as a DataFrame. Its name may be left out if there is only one."""
         name = next(iter(self.tables)) if table is None and len(self.tables) == 1 else table
         if name is None or name not in self.tables:
-            raise InputError("there is no such table.", f"Name one of {list(self.tables)}.")
+            raise InputError(
+                "it is not clear which table is meant.", f"Name one of {list(self.tables)}."
+            )
         return self.tables[name].to_pandas()
 
     def figures(self) -> dict[str, "Figure"]:

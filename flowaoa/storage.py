@@ -50,7 +50,8 @@ def read_versioned(path: Path, kind: str, newest: int, remedy: str) -> dict[str,
         raise InputError(f"cannot read {path}: {error.strerror}.", remedy) from None
     except (ValueError, RecursionError):
         document = None
-    if not isinstance(document, dict) or document.get("format") != f"flowaoa-{kind}":
+    document = document if isinstance(document, dict) else {}
+    if document.get("format") != f"flowaoa-{kind}" or not isinstance(document.get("version"), int):
         raise InputError(f"{path} is not a flowaoa {kind} file, or is damaged.", remedy)
     if document.get("version") not in range(1, newest + 1):
         raise InputError(

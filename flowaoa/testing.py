@@ -11,7 +11,7 @@ import numpy as np
 
 from flowaoa.api import Graph, load
 from flowaoa.block import Block, Context, Input, Sink
-from flowaoa.graph.pipeline import Step
+from flowaoa.graph.pipeline import Pipeline, Step
 from flowaoa.runtime.scheduler import Scheduler, call, gather, run_step
 from flowaoa.tally import Tally, plain
 from flowaoa.wire import Batch
@@ -33,14 +33,21 @@ def check_block(
 ) -> None:
     """Check the block `name` of a graph, on what the graph feeds it. Raises ContractError.
 
-    The block must leave its inputs unchanged, repeat itself, give the same for a batch as for its
+    The block must give sound values, leave its inputs unchanged,
+    repeat itself, give the same for a batch as for its
     frames one by one, keep a failed frame apart from the others, and survive pickling. `samples`
     gives the frames of any inputs, by name. A live source's sender must repeat the same frames.
     """
     graph = graph if isinstance(graph, Graph) else load(graph, blocks=blocks)
     pipeline = graph._pipelines[0]
-    if name not in pipeline.steps:
+    names = [each for each in pipeline.steps if each == name or each.startswith(f"{name}/")]
+    if not names:
         raise ContractError(f"the graph has no block '{name}'")
+    for each in names:  # a subgraph is checked block by block
+        _check(pipeline, each, frames, samples)
+
+
+def _check(pipeline: Pipeline, name: str, frames: int, samples: Mapping[str, Any] | None) -> None:
     step, frames = pipeline.steps[name], min(frames, pipeline.frames or frames)
     data = {}
     for key, each in pipeline.only([name]).steps.items():
@@ -113,11 +120,19 @@ class _Trial:
                     context.seconds = dict.fromkeys(labels, 0.0)
                     tally.merge(call(step, context, given))
                 else:
-                    batches = run_step(step, context, given).values()
+                    by_port = run_step(step, context, given)
+                    self._check_values(by_port)
+                    batches = by_port.values()
                     outputs += [[_contents(b.single(i)) for b in batches] for i in range(len(part))]
         finally:
             step.block.close(context)
         return plain(step.block.rows(tally)) if isinstance(step.block, Sink) else outputs
+
+    def _check_values(self, outputs: dict[str, Batch]) -> None:
+        for port, batch in outputs.items():
+            for frame in np.flatnonzero(~batch.failed).tolist():
+                defect = batch.single(frame).defect(self.step.sizes[port])
+                self._require(not defect, defect or "")
 
     def _require(self, kept: bool, fault: str) -> None:
         if not kept:

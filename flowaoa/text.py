@@ -17,15 +17,24 @@ _MARKS = {
 
 def decode(data: bytes) -> str:
     """The text of a file, however an editor or a spreadsheet saved it, with plain newlines."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    return data.decode(_encoding(data), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_legacy(data: bytes) -> bool:
+    """Whether its code page had to be guessed."""
+    return _encoding(data) == "cp1252"
+
+
+def _encoding(data: bytes) -> str:
+    for name in (name for mark, name in _MARKS.items() if data.startswith(mark)):
+        return name
+    if data[:200].count(0) > len(data[:200]) // 4:
+        return "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding or "utf-8")
+        data.decode()
     except UnicodeDecodeError:
-        # Legacy code pages agree on ASCII, which is all that carries meaning.
-        text = data.decode(encoding or "cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return "cp1252"  # legacy code pages agree on ASCII, which is all that carries meaning
+    return "utf-8"
 
 
 def printable(text: object) -> str:
@@ -53,9 +62,12 @@ def suggestion(wrong: object, known: Iterable[str], otherwise: str = "Remove it.
     by_spelling = {re.sub(r"[\W_]", "", name).lower() or name: name for name in known}
     spelling = re.sub(r"[\W_]", "", str(wrong)[:100]).lower()
     near = difflib.get_close_matches(spelling, by_spelling, n=1, cutoff=0.7)
-    near = near or [name for name in by_spelling if len(spelling) > 2 and spelling in name]
+    near += [
+        name for name in by_spelling if len(spelling) > 2 and spelling in name and name not in near
+    ]
+    near = near[:1] if near[:1] == [spelling] else near
     if near:
-        return f"Did you mean {listing(by_spelling[name] for name in near[:3])}?"
+        return f"Did you mean {listing(by_spelling[name] for name in near[:5])}?"
     return f"Use {listing(by_spelling.values())}." if by_spelling else otherwise
 
 

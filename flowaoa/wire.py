@@ -84,6 +84,10 @@ class Batch:
         """A warning that the user should see about these values, if there is one."""
         return None
 
+    def defect(self, sizes: Any) -> str | None:
+        """For the contract test: what is amiss with this one frame, which has not failed."""
+        return None
+
     @classmethod
     def blank(cls, sizes: Any) -> "Batch":
         """A batch of no frames with the right shape. It stands in where every frame has failed."""

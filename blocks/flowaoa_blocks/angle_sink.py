@@ -33,13 +33,20 @@ class AngleSink(Sink):
         names = [name for pair in columns for name in pair]
         values = np.concatenate(list(columns.values()), axis=-1).tolist()
         seconds = getattr(context.sizes.get("directions"), "frame_seconds", None)
+        in_space = directions.array.planar and directions.array.grid.observed.all()
         rows: list[Row] = []
         for index, (frame, count) in enumerate(zip(context.frames, directions.count, strict=True)):
             note = None if count else directions.failures.get(index, "no source")
             for source in range(count) or [None]:
                 found = [None] * len(names) if source is None else values[index][source]
-                row = {"frame": frame, "source": source, **dict(zip(names, found, strict=True))}
+                row: Row = {
+                    "frame": frame,
+                    "source": source,
+                    **dict(zip(names, found, strict=True)),
+                }
                 rows.append(row | {"time_s": seconds and frame * seconds, "note": note})
+                if in_space and source is not None and np.isnan(row["azimuth_deg"]):
+                    rows[-1]["note"] = "no direction in space"
         tally = Tally()
         tally.record("directions", rows)
         return tally

@@ -1,8 +1,11 @@
-from flowaoa import Block
-from flowaoa.dsp.auto import count_and_locate, locate
+import numpy as np
+
+from flowaoa import Block, Context
+from flowaoa.dsp.auto import count_and_locate, locate, rank_is_telling
+from flowaoa.dsp.bandwidth import merge_spread
 from flowaoa.model import Covariance, Directions, Layout
-from flowaoa_blocks.shared import CountOrAuto, decomposition_values, fitting_values
-from flowaoa_blocks.subspace_splitter import Criterion, check_criterion, signal_rank
+from flowaoa_blocks.shared import CountOrAuto, decomposition_values, fitted, fitting_values
+from flowaoa_blocks.subspace_splitter import Criterion, planned_count, signal_rank
 
 
 class AutoEstimator(Block):
@@ -18,21 +21,24 @@ class AutoEstimator(Block):
     """How auto finds the signal's rank, from which the count starts."""
 
     def plan(self, covariance: Layout) -> Layout:
-        count = None if self.sources == "auto" else self.sources
-        if count:
-            covariance.require_resolvable(count)
-        else:
-            check_criterion(self.criterion, covariance.sensors, covariance.snapshots)
+        count = planned_count(covariance, self.sources, self.criterion)
         values = decomposition_values(covariance, count) + fitting_values(covariance, count)
         return covariance.but(sources=count).needing(values)
 
-    def process(self, covariance: Covariance) -> Directions:
-        grid = covariance.array.grid
-        if self.sources == "auto":
-            signal = covariance.signal()
-            found = count_and_locate(
-                grid, signal, signal_rank(covariance, signal.values, self.criterion)
-            )
-        else:
+    def process(self, context: Context, covariance: Covariance) -> Directions:
+        array, grid = covariance.array, covariance.array.grid
+        if self.sources != "auto":
             found = locate(grid, covariance.signal(self.sources), self.sources)
-        return Directions.from_sources(covariance.array, found)
+            return fitted(covariance, found, context)
+        signal = covariance.signal()
+        rank = signal_rank(covariance, signal.values, self.criterion)
+        found = count_and_locate(grid, signal, rank)
+        if array.relative_bandwidth:
+            found = merge_spread(found, array.relative_bandwidth)
+        coherent = np.isfinite(found.fit).sum(1) > rank
+        if array.measured and rank_is_telling(grid, signal.snapshots) and coherent.any():
+            context.warn(
+                "one signal comes from several directions. They are reflections, or the data fits "
+                "the array poorly: channels in another order, a wrong shape, or stale calibration."
+            )
+        return fitted(covariance, found, context)

@@ -23,6 +23,10 @@ class CovarianceEstimator(Block):
     def sequential(self) -> bool:
         return self.forgetting > 0
 
+    @property
+    def _smoothed(self) -> bool:
+        return self.forward_backward or self.subarray is not None
+
     def plan(self, snapshots: Layout) -> Layout:
         array, grid, length = snapshots.array, snapshots.array.grid, snapshots.snapshots
         if self.forward_backward:
@@ -53,13 +57,15 @@ class CovarianceEstimator(Block):
         values = (
             3 * grid.size**2 * bool(formed) + 2 * grid.size * (length or 0) * self.forward_backward
         )
-        return snapshots.but(array=array, rank=rank).needing(values)
+        return snapshots.but(array=array, rank=rank, smoothed=self._smoothed).needing(values)
 
     def process(self, context: Context, snapshots: Snapshots) -> Covariance:
         array, averaged = snapshots.array, float(snapshots.data.shape[2])
         data = with_backward(snapshots.data) if self.forward_backward else snapshots.data
         if not (self.subarray or self.forgetting):
-            return Covariance(array=array, averaged=averaged, snapshots=data)
+            return Covariance(
+                array=array, averaged=averaged, snapshots=data, smoothed=self._smoothed
+            )
         matrix = sample_covariance(data)
         if self.subarray:
             matrix, array = (
@@ -71,4 +77,4 @@ class CovarianceEstimator(Block):
             matrix, total, weights = forget(matrix, self.forgetting, *past)
             context.state["past"] = total, weights
             averaged *= weights[0] ** 2 / weights[1]
-        return Covariance(array=array, averaged=averaged, formed=matrix)
+        return Covariance(array=array, averaged=averaged, formed=matrix, smoothed=self._smoothed)

@@ -3,16 +3,14 @@
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from flowaoa import Block, Context, InputError
-from flowaoa.dsp.frontend import dead_channels, reference_gains
-from flowaoa.dsp.linalg import squared
+from flowaoa.io.calibration import measure_gains, with_gains
 from flowaoa.io.formats import open_recording
-from flowaoa.io.framing import WHOLE_FRAME_VALUES, Frames, find_axes
+from flowaoa.io.framing import Frames, find_axes
 from flowaoa.io.front_end import FrontEnd
 from flowaoa.io.gains import Gains
 from flowaoa.io.samples import Request
@@ -21,9 +19,6 @@ from flowaoa.model.angles import Direction
 from flowaoa.model.arrays import ArraySpec
 from flowaoa.model.channels import Channels, channel_map, is_explicit
 from flowaoa.parameters import Count, FilePath, Parameters, Positive
-from flowaoa.text import listing
-
-_CLEAN_REFERENCE = 0.5
 
 Paths = Annotated[
     Annotated[FilePath, Tag("one")]
@@ -82,7 +77,7 @@ class Measured(Block):
         front, notes = self.bare_front_end(), Context()
         try:
             return (
-                _with_gains(front, self.gains(notes), notes) if self.calibration else front
+                with_gains(front, self.gains(notes), notes.warn) if self.calibration else front
             ), notes
         except InputError as error:
             raise InputError(error.cause, error.remedy, "calibration") from None
@@ -93,7 +88,7 @@ class Measured(Block):
         if given and given.reference and given.direction:
             frames = self.open_frames(given.reference, front)
             notes.files += frames.recording.files
-            return measure_gains(frames, front, given.direction, notes)
+            return measure_gains(frames, front, given.direction, notes.warn)
         if given and given.gains:
             notes.files.append(given.gains)
             return Gains.load(given.gains)
@@ -116,10 +111,8 @@ class Measured(Block):
         built = array.build(frequency)
         sensors = channel_map(channels, built.shape)
         grid = replace(built.grid, present=sensors >= 0 if sensors.min() < 0 else None)
-        built = replace(built, grid=grid, measured=True)
-        return FrontEnd(
-            built, sensors, self.conjugate, self.remove_mean, band, frequency, relative_width
-        )
+        built = replace(built, grid=grid, measured=True, relative_bandwidth=relative_width)
+        return FrontEnd(built, sensors, self.conjugate, self.remove_mean, band, frequency)
 
     def open_frames(self, path: Path | list[Path], front: FrontEnd) -> Frames:
         """Another recording from the same receiver."""
@@ -156,52 +149,6 @@ def check_width(found: int, front: FrontEnd, explicit: bool, name: str) -> None:
         )
 
 
-def measure_gains(frames: Frames, front: FrontEnd, direction: Direction, context: Context) -> Gains:
-    """The gains that make a recording of one source agree with its known direction."""
-    frames.cut(None, 0)
-    count = min(len(frames), max(WHOLE_FRAME_VALUES // (frames.channels * frames.length), 1))
-    found = front(frames.read(0, count), lambda message: None)
-    name, used = frames.recording.files[0].name, front.channels >= 0
-    if found.failed.all():
-        raise InputError(
-            f"the reference {name} is unusable: {found.failures[0]}.", "Record it again."
-        )
-    steering = front.array.steering(direction.cosines(front.array, "calibration")[None])[:, 0]
-    gains, share = reference_gains(
-        np.concatenate(found.data[~found.failed], axis=1)[used], steering[used]
-    )
-    if len(dead := dead_channels(squared(gains)[None])):
-        numbers = listing(front.channels[used][dead], "and", quote=False)
-        cause = f"channel {numbers} is dead in the reference {name}."
-        raise InputError(cause, "Record it again, or put -1 in its place in 'channels'.")
-    if share < _CLEAN_REFERENCE:
-        context.warn(
-            f"one source explains only {share:.0%} of the reference {name}, "
-            "so the calibration may be poor."
-        )
-    gains = gains.conj() if front.conjugate else gains
-    return Gains(
-        dict(zip(front.channels[used].tolist(), gains.tolist(), strict=True)), front.frequency_hz
-    )
-
-
-def _with_gains(front: FrontEnd, gains: Gains, context: Context) -> FrontEnd:
-    known: dict[int, Any] = {-1: 1, **gains.by_channel}
-    if missing := sorted(set(front.channels.tolist()) - known.keys()):
-        cause = f"the calibration has no gain for channel {listing(missing, quote=False)}."
-        raise InputError(cause, "Calibrate again with these channels.")
-    if (
-        gains.frequency_hz
-        and front.frequency_hz
-        and abs(gains.frequency_hz / front.frequency_hz - 1) > 0.02
-    ):
-        context.warn(
-            f"the calibration is for {gains.frequency_hz:g} Hz, but the signal is at "
-            f"{front.frequency_hz:g} Hz. Calibrate again at this frequency."
-        )
-    return replace(front, gains=np.array([known[channel] for channel in front.channels], complex))
-
-
 def _placed_band(
     band: tuple[float, float], rate: float | None, carrier: float | None, real: bool | None
 ) -> tuple[float, float, float | None]:
@@ -209,6 +156,8 @@ def _placed_band(
     if rate is None:
         raise InputError("a band needs the sample rate.", "Add sample_rate, in Hz.", "band")
     low, high = band
+    if low >= high:
+        raise InputError("the band's edges are not in order.", "Give the lower one first.", "band")
     if (
         carrier
         and low <= carrier + rate / 2

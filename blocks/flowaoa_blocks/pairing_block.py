@@ -38,6 +38,9 @@ class PairingBlock(Block):
         if 1 in array.shape:
             pairs = np.stack(np.broadcast_arrays(horizontal.values, up), axis=-1)
             return directions_at(array, pairs, subspace.basis)
+        if not horizontal.values.shape == up.shape == subspace.eigenvalues.shape:
+            cause = f"pairing needs {subspace.sources} frequencies on each axis."
+            raise InputError(cause, "Check the 1-D estimator with flowaoa.testing.check_block.")
         return Directions.from_frequencies(
             array, *pair(array.grid, subspace.basis, horizontal.values, up)
         )

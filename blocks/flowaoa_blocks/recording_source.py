@@ -2,19 +2,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from flowaoa import Context, InputError
 from flowaoa.io.formats import open_recording
 from flowaoa.io.framing import Frames, find_axes
 from flowaoa.io.front_end import FrontEnd, real_samples
 from flowaoa.io.geometry import recognise
 from flowaoa.io.raw import SampleType
-from flowaoa.io.samples import AxisName, Recording, Request, as_numbers, reading
+from flowaoa.io.samples import AxisName, Paired, Recording, Request, as_numbers, reading
 from flowaoa.model import Layout, Snapshots
-from flowaoa.model.arrays import ArraySpec
+from flowaoa.model.arrays import SPEED_OF_LIGHT, ArraySpec, Nura
 from flowaoa.model.channels import Channels, channel_map, is_explicit
 from flowaoa.parameters import Count
 from flowaoa.text import plural
 from flowaoa_blocks.measured import Measured, Paths, check_width
+
+_OTHER_GEOMETRY = (
+    "the geometry in the metadata is not that of 'array', which is used. Check it and 'channels', "
+    "or leave 'array' out."
+)
 
 
 class Opened(NamedTuple):
@@ -76,7 +83,7 @@ class RecordingSource(Measured):
     def opened(self) -> Opened:
         """The file's header is read once, however many sweep points use it."""
         width = _width(self.array, self.channels) if self.array else None
-        recording = open_recording(self.path, self._request(width))
+        recording = self._open(self.path, width)
         try:
             return self._interpreted(recording)
         except InputError as error:  # what is amiss with the file may be the real cause
@@ -84,11 +91,7 @@ class RecordingSource(Measured):
             raise InputError(cause, error.remedy, error.at) from None
 
     def _interpreted(self, recording: Recording) -> Opened:
-        array, channels = self.array, self.channels
-        if array is None or (
-            recording.positions is not None and "channels" not in self.model_fields_set
-        ):
-            array, channels = self._from_metadata(recording)
+        array, channels = self._geometry(recording)
         rate = self.sample_rate or recording.sample_rate
         frames = self._frames(recording, _width(array, channels))
         frames.cut(self.snapshots, self.overlap)
@@ -103,16 +106,25 @@ class RecordingSource(Measured):
         return self.opened.front
 
     def open_frames(self, path: Path | list[Path], front: FrontEnd) -> Frames:
-        frames = self._frames(
-            open_recording(path, self._request(front.width)), front.width, reference=True
-        )
+        frames = self._frames(self._open(path, front.width), front.width, reference=True)
         check_width(
             frames.channels, front, is_explicit(self.channels), frames.recording.files[0].name
         )
         return frames
 
-    def _request(self, width: int | None) -> Request:
-        return Request(self.channel_count or width, self.variable, self.sample_type)
+    def _open(self, path: Path | list[Path], width: int | None) -> Recording:
+        request = Request(self.channel_count or width, self.variable, self.sample_type)
+        recording = open_recording(path, request)
+        shape = recording.samples.shape
+        # Without a band, real samples are of no use as they are.
+        if (
+            shape[2:]
+            and shape[-1] == 2
+            and _is_real(recording)
+            and not (self.band or self.iq_pairs)
+        ):
+            recording.samples = Paired(recording.samples)
+        return recording
 
     def _frames(self, recording: Recording, width: int, reference: bool = False) -> Frames:
         real = _is_real(recording)
@@ -133,29 +145,44 @@ class RecordingSource(Measured):
             raise InputError(cause, "Remove iq_pairs.", "iq_pairs")
         return frames
 
-    def _from_metadata(self, recording: Recording) -> tuple[ArraySpec, Channels]:
-        """The geometry that the file states. A given array keeps its own, but takes the order."""
+    def _geometry(self, recording: Recording) -> tuple[ArraySpec, Channels]:
+        """What is given, completed by what the file states."""
+        stated = self._stated(recording)
+        if stated is None:
+            if self.array is None:
+                cause = f"'array' is not given, and {recording.files[0].name} states no geometry."
+                raise InputError(cause, "Describe it, as in {type: ura, shape: [4, 4]}.")
+            return self.array, self.channels
+        grid, order = stated
+        given, array = self.array, self.array or grid
+        if given and given.sides == grid.sides and given.model_fields_set == {"type", "shape"}:
+            array = grid
+        elif given and not _same_places(given, grid, recording.carrier_hz):
+            recording.warnings.append(_OTHER_GEOMETRY)
+        if array.sides != grid.sides or is_explicit(self.channels):
+            return array, self.channels
+        return array, [order[place] for place in channel_map(self.channels, grid.sides)]
+
+    def _stated(self, recording: Recording) -> tuple[Nura, list[int]] | None:
         positions = recording.positions
-        usable = positions is not None and len(positions) == recording.samples.shape[-1]
-        if self.array is None:
-            if positions is None or not usable or "channels" in self.model_fields_set:
-                name = recording.files[0].name
-                cause = f"'array' is not given, and {name} states no geometry for these channels."
-                raise InputError(
-                    cause, "Describe it, as in {type: ura, shape: [4, 4], spacing: 0.5}."
-                )
-            return recognise(positions)
+        if positions is None or len(positions) != recording.samples.shape[-1]:
+            return None
         try:
-            stated, order = recognise(positions) if positions is not None and usable else (None, [])
+            return recognise(positions)
         except InputError:
-            stated = None
-        if stated and stated.sides == self.array.sides:
-            return self.array, order
-        recording.warnings.append(
-            "the geometry in the metadata is not that of 'array', which is used. "
-            "Check it and 'channels'."
-        )
-        return self.array, self.channels
+            if self.array is None:
+                raise
+        if not getattr(self.array, "skew_deg", 0):
+            recording.warnings.append(_OTHER_GEOMETRY)
+        return None
+
+
+def _same_places(given: ArraySpec, stated: Nura, carrier_hz: float | None) -> bool:
+    metres = 1.0 if given.unit == "m" else SPEED_OF_LIGHT / (carrier_hz or np.nan)
+    return given.sides == stated.sides and all(
+        np.allclose(np.diff(mine) * metres, np.diff(theirs), rtol=0.01, atol=0)
+        for mine, theirs in zip(given.lines(), stated.lines(), strict=True)
+    )
 
 
 def _width(array: ArraySpec, channels: Channels) -> int:

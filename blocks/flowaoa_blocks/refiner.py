@@ -1,7 +1,7 @@
-from flowaoa import Block, InputError
+from flowaoa import Block, Context, InputError
 from flowaoa.dsp.auto import refine
 from flowaoa.model import Covariance, Directions, Layout
-from flowaoa_blocks.shared import decomposition_values, fitting_values
+from flowaoa_blocks.shared import decomposition_values, fitted, fitting_values
 
 
 class Refiner(Block):
@@ -23,10 +23,11 @@ class Refiner(Block):
         values = decomposition_values(covariance, count or 8) + fitting_values(covariance, count)
         return covariance.but(sources=count).needing(values)
 
-    def process(self, directions: Directions, covariance: Covariance) -> Directions:
+    def process(
+        self, context: Context, directions: Directions, covariance: Covariance
+    ) -> Directions:
         array, start = covariance.array, covariance.array.frequencies_of(directions.uv)
         if not start.shape[1]:
             return directions
-        return Directions.from_sources(
-            array, refine(array.grid, covariance.signal(start.shape[1]), start)
-        )
+        found = refine(array.grid, covariance.signal(start.shape[1]), start)
+        return fitted(covariance, found, context)

@@ -35,8 +35,6 @@ class RMSESink(Sink):
     """Score only the first estimates, as many as there are true sources, not the nearest."""
     show: list[Literal["rmse", "zeta", "time", "outliers"]] = ["rmse", "zeta", "time"]  # noqa: RUF012
     """Which plots to draw."""
-    x: str | None = None
-    """The sweep key on the plots' horizontal axis; by default the one with most values."""
 
     def plan(self, truth: Layout, estimates: Mapping[str, Layout]) -> Layout:
         if self.error != "cone" and not _has_azimuth(truth):
@@ -57,6 +55,8 @@ class RMSESink(Sink):
         for order, (name, found) in enumerate(estimates.items()):
             tally.counts[f"estimator {order:04} {name}"] = 1
             self._score(tally, name, truth, found, bound, context.sizes["truth"])
+            if tally.counts[f"missed {name}"]:
+                context.warn(f"'{name}' misses sources, and its errors are only of those it finds.")
             tally.add(
                 f"time {name}",
                 np.full(frames, 1e3 * context.seconds[name] / frames),
@@ -114,7 +114,7 @@ class RMSESink(Sink):
         from flowaoa.report.comparison import comparison
 
         for index, kind in enumerate(self.show):
-            yield f"-{kind}" if index else "", comparison(table, kind, self.x)
+            yield f"-{kind}" if index else "", comparison(table, kind)
 
 
 def _has_azimuth(layout: Layout) -> bool:

@@ -1,15 +1,17 @@
 """Parameters and sizes that several estimators have in common."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from flowaoa import Block, limits
+from flowaoa import Block, Context, limits
 from flowaoa.dsp import spectrum
+from flowaoa.dsp.auto import Sources
 from flowaoa.dsp.decoupling import fit
 from flowaoa.dsp.linalg import Complex, Real
-from flowaoa.model import Array, Directions, Layout
+from flowaoa.model import Array, Covariance, Directions, Layout
 
 SourceCount = Annotated[int, Field(ge=1, le=limits.SOURCES)]
 CountOrAuto = SourceCount | Literal["auto"]
@@ -43,6 +45,25 @@ def directions_at(array: Array, frequencies: Real, signal_basis: Complex) -> Dir
         return Directions.from_frequencies(
             array, frequencies, fit(array.grid, signal_basis, frequencies)
         )
+
+
+def fitted(covariance: Covariance, found: Sources, context: Context) -> Directions:
+    """The result of subspace fitting, with standard errors where they hold."""
+    array, directions = covariance.array, Directions.from_sources(covariance.array, found)
+    if array.measured and array.planar and array.grid.observed.all():
+        outside = np.isnan(directions.azel_deg[..., 0]) & (directions.fit > 0.5)
+        if outside.any():
+            context.warn(
+                "a source is in no direction in space (u² + v² > 1). Check the array's shape, "
+                "spacing and carrier, and the order of the channels."
+            )
+    if not covariance.smoothed:
+        return directions
+    context.warn(
+        "there are no standard errors after smoothing or forward-backward averaging. Subspace "
+        "fitting needs neither: give it a plain covariance."
+    )
+    return replace(directions, uv_covariance=None)
 
 
 def decomposition_values(covariance: Layout, sources: int | None) -> int:

@@ -29,7 +29,7 @@ class SnapshotInput(Measured, Input):
         return self.layout(self.snapshots, context).but(frame_seconds=seconds)
 
     def process(self, context: Context) -> Snapshots:
-        return self.prepared[0](context.data, context.warn)
+        return self.prepared[0](context.data, context.warn, int(context.frames[0]))
 
     def whole_frames(self, data: Any) -> NDArray[Any]:
         samples = self._checked(data, (2, 3))

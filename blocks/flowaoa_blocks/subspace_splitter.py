@@ -3,6 +3,7 @@ from typing import Literal
 import numpy as np
 
 from flowaoa import Block, InputError
+from flowaoa.dsp.auto import FEW_SNAPSHOTS
 from flowaoa.dsp.counting import information_rank, tracy_widom_rank
 from flowaoa.dsp.linalg import Index
 from flowaoa.model import Covariance, Layout, Subspace
@@ -12,17 +13,35 @@ from flowaoa_blocks.shared import CountOrAuto, decomposition_values
 Criterion = Literal["tracy_widom", "aic", "mdl"]
 
 
-def check_criterion(criterion: Criterion, sensors: int, snapshots: float | None) -> None:
-    if criterion != "tracy_widom" and snapshots is not None and snapshots < sensors:
+def check_counting(
+    criterion: Criterion, sensors: int, snapshots: float | None, smoothed: bool
+) -> None:
+    if snapshots is None:
+        return
+    if smoothed and snapshots <= FEW_SNAPSHOTS:
+        cause = f"counting after smoothing needs more than {FEW_SNAPSHOTS} snapshots."
+        raise InputError(
+            cause, "Give the number, or use AutoEstimator without smoothing.", "sources"
+        )
+    if criterion != "tracy_widom" and snapshots < sensors:
         cause = f"{criterion.upper()} needs at least as many snapshots as the {sensors} sensors."
         raise InputError(cause, "Use criterion: tracy_widom, which does not.", "criterion")
 
 
+def planned_count(covariance: Layout, sources: CountOrAuto, criterion: Criterion) -> int | None:
+    """The number of sources if it is given and can be resolved; None if it can be counted."""
+    if sources == "auto":
+        check_counting(criterion, covariance.sensors, covariance.snapshots, covariance.smoothed)
+        return None
+    covariance.require_resolvable(sources)
+    return sources
+
+
 def signal_rank(covariance: Covariance, eigenvalues: Index, criterion: Criterion) -> Index:
     sensors = covariance.array.grid.sensors
+    check_counting(criterion, sensors, covariance.averaged, covariance.smoothed)
     if criterion == "tracy_widom":
         return tracy_widom_rank(eigenvalues, covariance.power, sensors, covariance.averaged)
-    check_criterion(criterion, sensors, covariance.averaged)
     return information_rank(eigenvalues, covariance.averaged, criterion)
 
 
@@ -35,11 +54,7 @@ class SubspaceSplitter(Block):
     """How auto counts. aic and mdl need at least as many snapshots as sensors."""
 
     def plan(self, covariance: Layout) -> Layout:
-        count = None if self.sources == "auto" else self.sources
-        if count:
-            covariance.require_resolvable(count)
-        else:
-            check_criterion(self.criterion, covariance.sensors, covariance.snapshots)
+        count = planned_count(covariance, self.sources, self.criterion)
         self._check_rank(covariance.rank)
         return covariance.but(sources=count).needing(decomposition_values(covariance, count))
 

@@ -78,10 +78,14 @@ class ZmqSource(Measured, Stream):
     def close(self, context: Context) -> None:
         if receiver := context.state.pop("receiver", None):
             receiver.close()
+            if not receiver.received:
+                context.warn(
+                    f"no frame came from {self.address}. Check the address, pattern and key."
+                )
             if receiver.dropped:
                 context.warn(
                     f"dropped {plural(receiver.dropped, 'frame')} in all. "
-                    "Use longer frames or a faster estimator."
+                    "Use longer frames or a faster estimator, and read the output promptly."
                 )
             if receiver.lost:
                 context.warn(f"{plural(receiver.lost, 'sample')} were lost before they arrived.")

@@ -19,9 +19,20 @@ from flowaoa.cli.running import (
     parse_value,
 )
 from flowaoa.errors import GraphError, InputError
+from flowaoa.io.formats import natural
 from flowaoa.storage import refuse_to_replace
 from flowaoa.text import printable
 
+_WORDING = {
+    r"Describe it, as in .*": "Add --array, such as --array 4x4.",
+    r"Add 'unit: m' if .*": "For metres, give the unit: --spacing 0.04m.",
+    r"Add carrier_hz to the array": "Add --carrier",
+    r"band: \[2900, 3100\]": "--band 2900,3100",
+    r"'(axes|band|channels|snapshots)'": r"--\1",
+    r"(?<![-\w])([Ss])et '(\w+)' to": r"\1upply --set \2=NAME, where NAME is",
+    r"set iq_pairs: true": "add --set iq_pairs=true",
+    r"Add sample_rate,": "Add --set sample_rate=RATE,",
+}
 _METRES = {"m": 1, "cm": 0.01, "mm": 0.001}
 
 
@@ -162,6 +173,8 @@ def simulate(
         raise InputError(
             "--carrier and --sample-rate must be between 0 and 1e12.", "Give them in Hz."
         )
+    if file.suffix.lower() in (".wav", ".npy", ".npz", ".mat", ".h5", ".csv", ".cfile"):
+        raise InputError("simulate writes only SigMF.", f"Name it {file.stem}.sigmf-meta.")
     path = Path(re.sub(r"\.sigmf(-meta|-data)?$", "", str(file)) + sigmf_files.META)
     for target in (path, path.with_suffix(sigmf_files.DATA)):
         refuse_to_replace(target, overwrite)
@@ -195,11 +208,18 @@ def _load(name: str, blocks: dict[str, Any], outputs: list[str], **more: Any) ->
     except GraphError as error:
         first = error.problems[0]
         cause = re.sub(r"^block '\w+': | of block '\w+'", "", first.cause)
-        raise InputError(cause, f"{first.remedy} (--help lists the options for these.)") from None
+        raise InputError(cause, _as_options(first.remedy)) from None
     graph.warnings[:] = [
         re.sub(r"^graph at .*?: block '\w+': ", "", each) for each in graph.warnings
     ]
     return graph
+
+
+def _as_options(remedy: str) -> str:
+    """A remedy in the words of the command line."""
+    for in_graph, as_option in _WORDING.items():
+        remedy = re.sub(in_graph, as_option, remedy)
+    return remedy
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -228,6 +248,8 @@ def _capture(
         band=_list(band, "--band"),
         axes=_list(axes, "--axes"),
     )
+    if files == sorted(files, key=str):  # as a shell expands ch*: ch1, ch10, ch2
+        files = sorted(files, key=natural)
     capture = {"type": "RecordingSource", "path": files[0] if len(files) == 1 else files}
     return capture | _given(array=array, conjugate=conjugate or None) | lists | parse_settings(more)
 
@@ -238,6 +260,7 @@ def _array(
     extra = _given(carrier_hz=carrier, wave_speed=wave_speed)
     if spacing is not None:
         number, unit = re.fullmatch(r"(.*?) *([cm]?m)?", spacing, re.DOTALL).groups()  # type: ignore[union-attr]
+        number = number.replace(f"{unit},", ",") if unit else number
         gaps = [
             gap * _METRES[unit] if unit and isinstance(gap, int | float) else gap
             for gap in _list(number, "--spacing")

@@ -72,6 +72,8 @@ def run(
         )
     loaded = load(graph, overrides=parse_settings(settings))
     with ExitStack() as stack:
+        if cluster:
+            console.tell(printable(f"Waiting for {cluster} and a worker…"))
         client = stack.enter_context(connect(cluster)) if cluster else None
         options = {"trials": trials, "seed": seed, "resume": resume, "overwrite": overwrite}
         execute(

@@ -21,7 +21,9 @@ _FALSE_ALARM = 1e-3
 _LOOK_AHEAD = 3
 # Steering vectors more alike than this may be one source, split in two.
 _ALIKE = 0.6
-_FEW_SNAPSHOTS = 8
+# With so few snapshots the sources may fill all eigenvalues, and leave none to show the noise.
+FEW_SNAPSHOTS = 12
+_RESTARTS = 5
 
 
 class Signal(NamedTuple):
@@ -85,13 +87,10 @@ def count_and_locate(grid: Grid, signal: Signal, rank: Index) -> Sources:
     or the array is imperfect, and the residual decides.
     """
     parts: list[tuple[Index, Sources]] = []
-    for columns in map(int, np.unique(rank)):
+    if not rank_is_telling(grid, signal.snapshots):
+        parts, rank = _by_evidence(grid, signal, np.arange(len(rank)), least=0), 0 * rank
+    for columns in map(int, np.unique(rank[rank > 0])):
         frames = np.flatnonzero(rank == columns)
-        if columns == 0:
-            # Too few snapshots for eigenvalues to tell: only a good fit shows a source.
-            if signal.snapshots <= min(_FEW_SNAPSHOTS, grid.sensors - 1):
-                parts += _by_evidence(grid, signal.take(frames), frames, least=0)
-            continue
         part = signal.take(frames, columns)
         problem = _pose(grid, part)
         fit = _search(grid, part, problem, columns, exchange=False)
@@ -104,6 +103,11 @@ def count_and_locate(grid: Grid, signal: Signal, rank: Index) -> Sources:
     for frames, sources in parts:
         found.put(frames, sources)
     return found
+
+
+def rank_is_telling(grid: Grid, snapshots: float) -> bool:
+    """Whether eigenvalues can tell signal from noise. If not, only a good fit shows a source."""
+    return snapshots > min(FEW_SNAPSHOTS, grid.sensors - 1)
 
 
 def _pose(grid: Grid, signal: Signal) -> _Problem:
@@ -142,6 +146,13 @@ def _search(
         fit.improve(poor, fitting.build_up(grid, problem.target[poor], count))
         if exchange:
             fitting.exchange(grid, problem.target, fit, good_enough)
+    # Sidelobes of coherent sources can add up to more than any one of them.
+    for passed_over in range(1, _RESTARTS + 1) if exchange and count > 1 else ():
+        if not (poor := ~full_rank & (fit.cost > good_enough)).any():
+            break
+        other = fitting.build_up(grid, problem.target[poor], count, passed_over)
+        fitting.exchange(grid, problem.target[poor], other, good_enough[poor])
+        fit.improve(poor, other)
     return fit
 
 
@@ -163,7 +174,8 @@ def _by_evidence(
     problem = _pose(grid, signal)
     columns = problem.target.shape[2]
     # More unknowns than this would fit anything.
-    most = max(1, min(grid.sensors * columns // (columns + 1) - 1, grid.sensors - 2))
+    most = grid.sensors * columns // (columns + 1) - int(grid.observed.all())
+    most = max(1, min(most, grid.sensors - 2))
     fit = Fit(np.empty((len(frames), 0, 2)), squared(problem.target).sum(1))
     total, record = np.zeros(len(frames)), np.full(len(frames), -np.inf if least else 0.0)
     counts, active = np.zeros(len(frames), int), np.arange(len(frames))
@@ -177,7 +189,7 @@ def _by_evidence(
         record[chosen], counts[chosen] = total[chosen], count
         kept[chosen, :count] = grown.frequencies[better]
         going = (grown.cost > good_enough) & (
-            count < np.maximum(counts[active] + _LOOK_AHEAD, columns)
+            count < np.maximum(counts[active] + _LOOK_AHEAD, least * columns)
         )
         if not going.any():
             break
@@ -220,9 +232,11 @@ def _describe(
     amplitudes, residual, _, hessian = fitting.linearise(grid, target, frequencies)
 
     # The residual, not the eigenvalues, gives the variance: it holds calibration error too.
-    freedom = np.maximum((grid.sensors - count) * problem.significant.sum(1) - count, 0.5)
-    variance = squared(residual).sum((1, 2)) / freedom
+    unknowns = count * grid.observed.sum() / 2  # a real number is half a degree of freedom
+    freedom = (grid.sensors - count) * problem.significant.sum(1) - unknowns
+    variance = squared(residual).sum((1, 2)) / np.maximum(freedom, 0.5)
     covariance = variance[:, None, None, None] / 2 * source_blocks_of_inverse(grid, hessian)
+    covariance[freedom <= 0] = np.diag(grid.observed)  # anything would have fitted
 
     strength = squared(amplitudes)
     values = np.maximum(signal.values / signal.power[:, None], ROUNDING)

@@ -10,6 +10,7 @@ import numpy as np
 
 from flowaoa.dsp.grid import Grid
 from flowaoa.dsp.linalg import TINY, Complex, Mask, Real, adjoint, squared
+from flowaoa.dsp.peaks import highest_peaks
 from flowaoa.dsp.small import orthonormal
 from flowaoa.dsp.spectrum import column_power
 
@@ -96,8 +97,13 @@ def descend(grid: Grid, target: Complex, start: Real, most_steps: int = 40) -> F
     return best
 
 
-def add_source(grid: Grid, target: Complex, frequencies: Real, most_steps: int = 8) -> Fit:
-    """The fit with one more source, placed where it explains most of what is left."""
+def add_source(
+    grid: Grid, target: Complex, frequencies: Real, most_steps: int = 8, passed_over: int = 0
+) -> Fit:
+    """The fit with one more source, placed where it explains most of what is left.
+
+    `passed_over` of the best places are skipped.
+    """
     samples = [axis.samples(_SCAN_POINTS_PER_BEAMWIDTH) for axis in grid.axes]
     across, up = (
         a.steering(s).astype(np.complex64) for a, s in zip(grid.axes, samples, strict=True)
@@ -111,15 +117,36 @@ def add_source(grid: Grid, target: Complex, frequencies: Real, most_steps: int =
     if taken is not None:
         free = grid.sensors - column_power(taken.astype(np.complex64), across, up)
         score /= np.maximum(free, 1e-3 * grid.sensors)
-    i, j = np.unravel_index(score.reshape(len(score), -1).argmax(1), score.shape[1:])
+    best = score.reshape(len(score), -1).argmax(1)
+    if passed_over:
+        circular = [axis.period is not None for axis in grid.axes]
+        best = highest_peaks(score, passed_over + 1, circular)[0][:, -1]
+    i, j = np.unravel_index(best, score.shape[1:])
     added = np.stack([samples[0][i], samples[1][j]], axis=-1)[:, None]
-    return descend(grid, target, np.concatenate([frequencies, added], axis=1), most_steps)
+    fit = descend(grid, target, np.concatenate([frequencies, added], axis=1), most_steps)
+    _try_near_aliases(grid, target, fit, most_steps)
+    return fit
 
 
-def build_up(grid: Grid, target: Complex, count: int) -> Fit:
-    """A fit of `count` sources, added one at a time."""
-    frequencies = np.empty((len(target), 0, 2))
-    for _ in range(count):
+def _try_near_aliases(grid: Grid, target: Complex, fit: Fit, most_steps: int) -> None:
+    """Move the last source to a grating lobe of its own, where that fits better."""
+    for index, axis in enumerate(grid.axes):
+        offsets = axis.near_aliases[0]
+        for offset in (*offsets, *-offsets):
+            start = fit.frequencies.copy()
+            start[:, -1, index] = axis.wrap(start[:, -1, index] + offset)
+            visible = abs(start[:, -1, index]) < 1 + axis.beamwidth / 4
+            if visible.any():
+                moved = _confine(grid, start[visible])
+                fit.improve(visible, descend(grid, target[visible], moved, most_steps))
+
+
+def build_up(grid: Grid, target: Complex, count: int, passed_over: int = 0) -> Fit:
+    """A fit of `count` sources, added one at a time. The first skips `passed_over` places."""
+    frequencies = add_source(
+        grid, target, np.empty((len(target), 0, 2)), 4, passed_over
+    ).frequencies
+    for _ in range(count - 1):
         frequencies = add_source(grid, target, frequencies, most_steps=4).frequencies
     return descend(grid, target, frequencies)
 

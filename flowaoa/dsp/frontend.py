@@ -6,8 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from flowaoa.dsp.linalg import TINY, Complex, Index, Real, row_power, squared
 from flowaoa.dsp.subspace import dominant_of_snapshots
 
-# A channel this far below the median carries no signal.
-DEAD = 1e-4
+# A channel this far below the others carries little but its receiver's noise.
+DEAD = 0.02
 
 
 def frames_of(samples: Complex, length: int, hop: int) -> Complex:
@@ -45,22 +45,27 @@ def band_offset(snapshots: Complex) -> Real:
     return centre
 
 
-def reference_gains(snapshots: Complex, steering: Complex) -> tuple[Complex, float]:
-    """Each sensor's gain (S,) from snapshots (S, L) of one source with a known steering vector.
+def reference_response(snapshots: Complex) -> tuple[Complex, float]:
+    """Each sensor's response (S,) to the one source in snapshots (S, L).
 
-    Also the share of the power that this one source explains.
+    Also how strong the second eigenvalue is beside that source's.
     """
-    found = dominant_of_snapshots(snapshots[None].astype(np.complex128), 1)
-    gains = found.basis[0, :, 0] * steering.conj()
+    found = dominant_of_snapshots(snapshots[None].astype(np.complex128), min(2, *snapshots.shape))
+    gains = found.basis[0, :, 0]
     strongest = gains[abs(gains).argmax()]
     gains *= strongest.conj() / abs(strongest) / np.sqrt(squared(gains).mean())
-    return gains, float(found.values[0, 0] * snapshots.shape[1] / row_power(snapshots).sum())
+    return gains, float(found.values[0, 1:].sum() / found.values[0, 0])
 
 
-def dead_channels(power: Real) -> Index:
+def dead_channels(power: Real, share: float = DEAD) -> Index:
     """Channels that are silent in some frame, from their powers (F, C)."""
     typical = np.sort(power, axis=1)[:, 3 * power.shape[1] // 4, None]
-    return np.flatnonzero((power < DEAD * typical).any(0))
+    return np.flatnonzero((power < share * typical).any(0))
+
+
+def mean_share(frame: Complex) -> float:
+    """The share of a frame's power (C, L) that its channels' means hold."""
+    return float(frame.shape[1] * squared(frame.mean(1)).sum() / row_power(frame).sum())
 
 
 def duplicate_channels(frame: Complex, channels: Index) -> list[tuple[int, int]]:

@@ -8,6 +8,8 @@ import numpy as np
 from flowaoa.dsp.linalg import Complex, Mask, Real
 
 _POSITION_TOLERANCE = 1e-6
+# A scan may rank a lobe this high above the true one.
+_NEAR_ALIAS = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,19 @@ class Axis:
     def limit(self) -> float:
         """Frequencies within ± this are unambiguous."""
         return 1.0 if self.period is None else self.period / 2
+
+    @cached_property
+    def near_aliases(self) -> tuple[Real, Real]:
+        """Frequency offsets at which the steering vector almost repeats, and how nearly."""
+        if self.spacing is not None:
+            return np.empty(0), np.empty(0)
+        farthest = 2.0 if self.period is None else self.period / 2 + self.beamwidth / 8
+        offsets = np.linspace(0, farthest, min(int(32 * farthest * self.aperture) + 3, 20_000))
+        likeness = np.array([abs(np.exp(self._phase_slopes * each).mean()) for each in offsets])
+        around = np.maximum(np.append(np.inf, likeness[:-1]), np.append(likeness[1:], 0))
+        lobes = np.flatnonzero(likeness >= np.maximum(around, _NEAR_ALIAS))
+        lobes = lobes[np.argsort(-likeness[lobes])][:4]
+        return offsets[lobes], likeness[lobes]
 
     @property
     def symmetric(self) -> bool:

@@ -39,7 +39,7 @@ def read_file(path: Path, findings: Findings) -> Node:
 
 
 def read_text(text: str, name: str, folder: Path, findings: Findings) -> Node:
-    return _Reader(text.rstrip("\x1a"), name, folder, findings).read()
+    return _Reader(text.rstrip("\x1a").replace("\xa0", " "), name, folder, findings).read()
 
 
 def scalar(text: str) -> Any:

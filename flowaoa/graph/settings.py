@@ -134,12 +134,16 @@ def _describe(
         return (
             node.place,
             cause,
-            "A $variable stands alone, with no arithmetic. Pair values in a list of sweeps.",
+            "Write $name alone, with no arithmetic or braces. Pair values in a list of sweeps.",
         )
+    if isinstance(node.value, str) and re.fullmatch(r"[-+\d.]+(, ?[-+\d.]+)+", node.value):
+        return node.place, cause, "Write decimals with a point, and put lists in [brackets]."
     if list(kinds) == ["literal_error"]:
         choices = re.findall("'(.*?)'", errors[0]["ctx"]["expected"])
         if choices:
             return node.place, cause, suggestion(node.value, choices)
+    if path and node.value == path[-1]:
+        return node.place, cause, f"For a variable, write ${node.value}."
     expected = listing(dict.fromkeys(map(_expectation, errors)), quote=False)
     return node.place, cause, f"It must be {expected}. {about}".strip()
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 
 from flowaoa import limits
@@ -10,7 +10,7 @@ from flowaoa.errors import GraphError, Place
 from flowaoa.graph.document import WHOLE_NUMBERS
 from flowaoa.graph.nodes import Findings, Node
 from flowaoa.graph.reader import scalar
-from flowaoa.text import brief, suggestion
+from flowaoa.text import brief, listing, suggestion
 
 Point = dict[str, Node]
 
@@ -60,12 +60,18 @@ def at_point(root: Node, point: Point) -> Node:
     return root
 
 
-def overridden(root: Node, overrides: Mapping[str, Node]) -> Node:
-    """The graph with each key pinned to a value, or swept anew if it is given several."""
+def overridden(root: Node, overrides: Mapping[str, Node], swept: Collection[str] = ()) -> Node:
+    """The graph with each key pinned to a value, or swept anew if it is given several.
+
+    The lists of the keys in `swept` are sweeps, whatever the graph holds there.
+    """
+    used = _mentioned(root)
     for key, node in overrides.items():
         path = _target(root, key, node.place)
         grids = _grids(root)
-        if _means_sweep(root, path, node):
+        if path[0] == "variables" and key not in used:
+            _check_label(key, node, grids)
+        if key in swept or _means_sweep(root, path, node):
             grids = [g.holding(g.entries | {key: node}) for g in grids or [node.holding({})]]
         else:
             root = _assign(root, path, node)
@@ -73,11 +79,44 @@ def overridden(root: Node, overrides: Mapping[str, Node]) -> Node:
             grids = [grid for grid in grids if _offers(grid, key, node)] or grids
             if any(key in grid.entries for grid in _grids(root)):
                 grids = [g.holding(g.entries | {key: node.holding([node])}) for g in grids]
-        distinct = list({repr(grid.plain()): grid for grid in grids}.values())
-        if distinct:
-            sweep = distinct[0] if len(distinct) == 1 else node.holding(distinct)
-            root = root.holding(root.entries | {"sweep": sweep})
+        root = _with_grids(root, grids)
+    # A variable that the overrides cut off would label rows with values that they do not have.
+    while unused := used - _mentioned(root) - overrides.keys():
+        used -= unused
+        root = _with_grids(root, [_without(grid, unused) for grid in _grids(root)])
+        if variables := root.child("variables"):
+            root = root.holding(root.entries | {"variables": _without(variables, unused)})
     return root
+
+
+def _mentioned(root: Node) -> set[str]:
+    texts = (node.value for node in root.walk() if isinstance(node.value, str))
+    return {text[1:] for text in texts if text.startswith("$")}
+
+
+def _without(node: Node, keys: set[str]) -> Node:
+    kept = {key: value for key, value in node.entries.items() if key not in keys}
+    return node.holding(kept) if node.entries else node
+
+
+def _with_grids(root: Node, grids: list[Node]) -> Node:
+    distinct = list({repr(grid.plain()): grid for grid in grids}.values())
+    if not distinct:
+        return root
+    listed = len(distinct) > 1 or isinstance(root.entries.get("sweep", root).value, list)
+    return root.holding(
+        root.entries | {"sweep": distinct[0].holding(distinct) if listed else distinct[0]}
+    )
+
+
+def _check_label(key: str, node: Node, grids: list[Node]) -> None:
+    """A variable that no block uses only names sweep points, so it cannot take a new value."""
+    labels = [
+        v.plain() for grid in grids if key in grid.entries for v in values_of(grid.entries[key])
+    ]
+    if len(grids) > 1 and labels and node.plain() not in labels:
+        cause = f"'{key}' only labels sweep points, and none is {brief(node.plain())}."
+        raise GraphError.at(node.place, cause, f"Choose {listing(dict.fromkeys(labels))}.")
 
 
 def _grids(root: Node) -> list[Node]:

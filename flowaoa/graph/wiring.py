@@ -154,7 +154,11 @@ class Wiring:
         if not issubclass(kind, port.types):
             written = node.value if not draft.scope.parent else wire.block
             cause = f"block '{draft.name}' needs {port.label}, but '{written}' is {kind.label}."
-            self.findings.add(node.place, cause, self._bridge(draft, kind, port), draft.scope.via)
+            scope = draft.scope  # the mistake is where the wire enters the subgraph
+            while scope.parent and (outer := self._bindings[scope].get(str(node.plain()))):
+                cause = cause.replace(f"'{draft.name}'", f"'{scope.prefix[:-1]}'", 1)
+                node, scope = outer, scope.parent
+            self.findings.add(node.place, cause, self._bridge(draft, kind, port), scope.via)
         return wire
 
     def _bridge(self, draft: Draft, have: type[Batch], port: Port) -> str:
@@ -173,7 +177,8 @@ class Wiring:
                 ends = [(name, outputs) for name, outputs in options if _matching(outputs, port)]
                 if ends:
                     steps = [*route, listing((name for name, _ in ends), quote=False)]
-                    remedy = f"Put a {', then a '.join(steps)} between them"
+                    steps = [f"a{'n' * (step[0] in 'AEIO')} {step}" for step in steps]
+                    remedy = f"Put {', then '.join(steps)} between them"
                     if len(ends[0][1]) > 1:
                         remedy += f" and use its {listing(_matching(ends[0][1], port))} port"
                     return f"{remedy}.{instead}"

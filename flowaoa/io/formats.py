@@ -42,15 +42,13 @@ def _open(path: Path, request: Request) -> Recording:
     return recording
 
 
+def natural(path: Path) -> list[str]:
+    """A key by which ch2 comes before ch10."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
+
+
 def _matching(pattern: Path) -> list[Path]:
-    """In natural order, so that ch2 comes before ch10."""
     if "*" not in pattern.name:
         return [pattern]
-
-    def natural(path: Path) -> list[str]:
-        return [
-            part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)
-        ]
-
     name = glob.escape(pattern.name).replace("[*]", "*")
     return sorted(pattern.parent.glob(re.sub(r"\*+", "*", name)), key=natural) or [pattern]

@@ -16,6 +16,8 @@ from flowaoa.text import listing
 _SNAPSHOTS_TO_COMPARE = 8
 # A wavelength that is wrong by this share moves a source at 30° by one degree.
 _FREQUENCY_ERROR = 0.03
+# In frames. An offset lasts, and a lone frame has little time to spare.
+_OFFSET_CHECK_INTERVAL = 16
 _LEAVE_OUT = "Repair it, or put -1 in its place in 'channels' and use AutoEstimator."
 
 
@@ -36,7 +38,6 @@ class FrontEnd:
     remove_mean: bool = False
     band: tuple[float, float] | None = None  # in cycles per sample
     frequency_hz: float | None = None
-    relative_width: float = 0  # of the band, against its frequency
     gains: Complex | None = None  # of each sensor's channel
 
     @cached_property
@@ -48,8 +49,8 @@ class FrontEnd:
         """How many snapshots a frame of so many samples gives."""
         return samples if self.band is None else len(self._bins(samples))
 
-    def __call__(self, frames: Complex, warn: Callable[[str], None]) -> Snapshots:
-        """(frames, channels, samples) as snapshots. Frames that cannot be used are failed."""
+    def __call__(self, frames: Complex, warn: Callable[[str], None], first: int = 0) -> Snapshots:
+        """(frames, channels, samples), numbered from `first`, as snapshots. Bad frames fail."""
         if self.band is None and frames.dtype.kind != "c":
             raise real_samples()
         data = (
@@ -72,10 +73,12 @@ class FrontEnd:
             if not usable.any():
                 return snapshots
             if frames.shape[2] > 1:
-                self._check_dead(power[usable], warn)
+                self._check_dead(power[usable], data.shape[2], warn)
         if frames.shape[2] >= _SNAPSHOTS_TO_COMPARE:
             self._check_twins(frames[usable][0], warn)
-        if self.relative_width > _FREQUENCY_ERROR:
+        if self.band is None and -first % _OFFSET_CHECK_INTERVAL < len(frames):
+            self._check_offset(data[usable][0], warn)
+        if self.array.relative_bandwidth > _FREQUENCY_ERROR:
             self._check_centring(data[usable], warn)
         if not every(data[:, -1, 0].imag):
             # A noiseless source at boresight is real too, but has no mirror image.
@@ -110,13 +113,28 @@ class FrontEnd:
         return self.channels[self.channels >= 0]
 
     def _check_centring(self, data: Complex, warn: Callable[[str], None]) -> None:
-        if abs(np.median(frontend.band_offset(data))) * self.relative_width > _FREQUENCY_ERROR:
+        if (
+            abs(np.median(frontend.band_offset(data))) * self.array.relative_bandwidth
+            > _FREQUENCY_ERROR
+        ):
             warn("the signal lies off the band's centre, which biases angles. Narrow the band.")
 
-    def _check_dead(self, power: Real, warn: Callable[[str], None]) -> None:
-        dead = self._used[frontend.dead_channels(power[:, self.channels >= 0])]
+    def _check_offset(self, frame: Complex, warn: Callable[[str], None]) -> None:
+        if frontend.mean_share(frame) > max(20 / frame.shape[1], 0.02):
+            warn(
+                "the channels have a steady mean, which counts as a source at 0 Hz. If it is the "
+                "receiver's DC offset, set remove_mean: true."
+            )
+
+    def _check_dead(self, power: Real, snapshots: int, warn: Callable[[str], None]) -> None:
+        power = power[:, self.channels >= 0]
+        silent = frontend.dead_channels(power, frontend.DEAD**3)
+        # Within one frame or a few snapshots, a healthy channel can fade.
+        if snapshots >= _SNAPSHOTS_TO_COMPARE:
+            silent = np.union1d(silent, frontend.dead_channels(power.sum(0, keepdims=True)))
+        dead = self._used[silent]
         if len(dead) and len(self._used) > 2:
-            warn(f"channel {listing(dead, 'and', quote=False)} is dead. {_LEAVE_OUT}")
+            warn(f"channel {listing(dead, 'and', quote=False)} is dead or faint. {_LEAVE_OUT}")
 
     def _check_twins(self, frame: Complex, warn: Callable[[str], None]) -> None:
         twins = frontend.duplicate_channels(frame, self._used)

@@ -14,19 +14,21 @@ _AGAIN = "Make one with `flowaoa calibrate`."
 
 @dataclass(frozen=True)
 class Gains:
-    """By channel and before any conjugation, so that any map onto sensors can use them."""
+    """Each channel's response to a source at `uv`; at boresight, that is its gain.
+
+    The geometry is taken out only when they are used, so they stay right if the channel order,
+    the spacing or the conjugation is corrected later.
+    """
 
     by_channel: dict[int, complex]
+    uv: tuple[float, float]
     frequency_hz: float | None
 
     def save(self, path: Path) -> None:
-        gains = [
-            {"channel": c, "real": g.real, "imag": g.imag}
-            for c, g in sorted(self.by_channel.items())
-        ]
-        write_versioned(
-            path, "gains", _VERSION, {"frequency_hz": self.frequency_hz, "gains": gains}, indent=1
-        )
+        listed = sorted(self.by_channel.items())
+        gains = [{"channel": c, "real": g.real, "imag": g.imag} for c, g in listed]
+        content = {"frequency_hz": self.frequency_hz, "uv": self.uv, "gains": gains}
+        write_versioned(path, "gains", _VERSION, content, indent=1)
 
     @classmethod
     def load(cls, path: Path) -> "Gains":
@@ -34,8 +36,9 @@ class Gains:
         try:
             gains = {int(g["channel"]): complex(g["real"], g["imag"]) for g in saved["gains"]}
             frequency = saved["frequency_hz"] and float(saved["frequency_hz"])
+            u, v = map(float, saved["uv"])
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(f"{path} is damaged.", _AGAIN) from None
         for channel in (c for c, gain in gains.items() if gain == 0 or not np.isfinite(gain)):
             raise InputError(f"{path} has no usable gain for channel {channel}.", _AGAIN)
-        return cls(gains, frequency)
+        return cls(gains, (u, v), frequency)

@@ -68,6 +68,21 @@ class Mapped:
 
 
 @dataclass(frozen=True)
+class Paired:
+    """Real values whose last axis holds I and Q, as complex ones."""
+
+    parts: Samples
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.parts.shape[:-1]
+
+    def __getitem__(self, slices: Slices) -> NDArray[Any]:
+        values = as_numbers(self.parts[slices])
+        return to_complex(values[..., 0], values[..., 1])
+
+
+@dataclass(frozen=True)
 class Stacked:
     """Parts of shape (snapshots, channels), side by side, as long as the shortest."""
 
@@ -123,7 +138,7 @@ def is_numeric(dtype: np.dtype[Any]) -> bool:
 
 
 def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
-    """Floating-point values in native byte order. Unsigned integers are offset binary."""
+    """Floating-point values in native byte order. Unsigned integers are centred on their range."""
     if names := values.dtype.names:
         swapped = names[0].lower() in ("imag", "im", "q") or names[1].lower() in ("real", "re", "r")
         real, imaginary = (as_numbers(values[name]) for name in (names[::-1] if swapped else names))
@@ -132,7 +147,7 @@ def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
     if kind == "c":
         return values.astype(np.complex64 if size == 8 else np.complex128, copy=False)
     numbers = values.astype(np.float32 if size <= (4 if kind == "f" else 2) else float, copy=False)
-    return numbers - 2.0 ** (8 * size - 1) if kind == "u" else numbers
+    return numbers - (2.0 ** (8 * size) - 1) / 2 if kind == "u" else numbers
 
 
 def to_complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
@@ -156,7 +171,10 @@ def choose_variable(path: Path, shapes: dict[str, tuple[int, ...]], request: Req
     if len(fitting) == 1:
         return fitting[0]
     if not fitting:
-        raise InputError(f"{path.name} holds no numeric array.", "Save the samples as one.")
+        raise InputError(
+            f"{path.name} holds no numeric array.",
+            "Save the samples as one complex array, not in a struct or cell.",
+        )
     choices = listing((f"'{name}' {shapes[name]}" for name in fitting), quote=False)
     raise InputError(f"{path.name} holds several arrays.", f"Set 'variable' to {choices}.")
 

@@ -17,6 +17,7 @@ from flowaoa.text import brief, decode
 
 _SEPARATORS = ";\t|, "
 _COUNTER = re.compile(r"|t|n|time.*|t[ _(\[].*|index|sample|snapshot|unnamed.*")
+_UNIT = re.compile(r"|-|[\[(].*[\])]|°|deg(rees)?|[mµun]?[VAs]|Pa|units?", re.IGNORECASE)
 _IN_PHASE = re.compile(r"(^|[^a-z])(i|re|real)($|[^a-z])")
 _QUADRATURE = re.compile(r"(^|[^a-z])(q|im|imag)($|[^a-z])")
 # Text takes several times its size in memory while it is parsed.
@@ -28,6 +29,7 @@ def number(cell: str) -> complex | None:
     text = "".join(cell.split()).replace(",", ".").replace("\u2212", "-").replace("+-", "-")
     if not any(map(str.isdigit, text)) and not re.search("nan|inf", text, re.IGNORECASE):
         return None
+    text = re.sub(r"^\(([\d.]+)\)$", r"-\1", text)  # a spreadsheet's negative
     try:
         return complex(re.sub(r"\*?[iI](\)?)$", r"j\1", text))
     except ValueError:
@@ -75,7 +77,10 @@ def read_sheet(path: Path) -> Sheet:
     names = [cell for cell in rows[start][1] if cell]
     counts = [[str(first + i) for i in range(len(names))] for first in (0, 1)]
     start += len(names) > 3 and names in counts  # pandas names columns by number
-    header = [cell.lower().lstrip("#% ") for cell in rows[start - 1][1]] if start else []
+    above = [cells for _, cells in rows[:start]]
+    if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1])):
+        above.pop()
+    header = [cell.lower().lstrip("#% ") for cell in above[-1]] if above else []
     return Sheet(path, header if len(header) > 1 else [], rows[start:])
 
 
@@ -83,13 +88,15 @@ def read_csv(path: Path, request: Request) -> Recording:
     sheet = read_sheet(path)
     width = max((len(cells) for _, cells in sheet.rows), default=0)
     warnings = []
-    last = sheet.rows[-1][1] if len(sheet.rows) > 1 else None
-    if last and (len(last) < width or number(last[-1]) is None):
+    if len(sheet.header) == width + 1:
+        cause = f"{path.name} has no values in its column '{sheet.header[-1]}'."
+        raise InputError(cause, "Give every row a value for each channel.")
+    if len(sheet.rows) > 1 and _is_cut(sheet.rows[-1][1], sheet.rows[-2][1], width):
         warnings.append(f"{path.name} is cut short: line {sheet.rows.pop()[0]} is incomplete.")
     for line, cells in (row for row in sheet.rows if len(row[1]) < width):
         cause = f"{path}:{line}: this row has {len(cells)} cells, but others have {width}."
         raise InputError(cause, "Give every row a value for each channel.")
-    columns = _sample_columns(sheet.header if len(sheet.header) == width else [], width)
+    columns = _sample_columns(sheet, width)
     table = np.array(
         [np.array([sheet.value(*row, column) for column in columns]) for row in sheet.rows]
     )
@@ -121,11 +128,39 @@ def _is_data(cells: list[str]) -> bool:
     return 2 * sum(number(cell) is not None for cell in filled) > len(filled)
 
 
-def _sample_columns(header: list[str], width: int) -> list[int]:
-    """The columns that hold samples, with each I just before its Q where the header names them."""
-    columns = list(range(bool(header and _COUNTER.fullmatch(header[0])), width))
-    real = [c for c in columns if header and _IN_PHASE.search(header[c])]
-    imaginary = [c for c in columns if header and _QUADRATURE.search(header[c])]
+def _is_cut(last: list[str], before: list[str], width: int) -> bool:
+    return len(last) < width or (number(last[-1]) is None and number(before[-1]) is not None)
+
+
+def _counts_evenly(cells: list[str]) -> bool:
+    steps = np.diff(np.array([number(cell) for cell in cells], complex))
+    return len(steps) > 3 and steps[0].real > 0 and np.allclose(steps, steps[0].real, 0.01, 0)
+
+
+def _sample_columns(sheet: Sheet, width: int) -> list[int]:
+    """The columns that hold samples, in the order that their names give: I0, Q0, I1 and so on."""
+    header, head = sheet.header if len(sheet.header) == width else [], sheet.rows[:20]
+    texts = [[cells[column] for _, cells in head] for column in range(width)]
+    columns = [c for c in range(width) if not all(t and number(t) is None for t in texts[c])]
+    if columns[0] == 0 and ((header and _COUNTER.fullmatch(header[0])) or _counts_evenly(texts[0])):
+        columns = columns[1:]
+    if not header:
+        return columns
+    real = [c for c in columns if _IN_PHASE.search(header[c])]
+    imaginary = [c for c in columns if _QUADRATURE.search(header[c])]
     if len(real) == len(imaginary) > 0 and sorted(real + imaginary) == columns:
-        return [column for pair in zip(real, imaginary, strict=True) for column in pair]
-    return columns
+        pairs = zip(_by_number(real, header), _by_number(imaginary, header), strict=True)
+        return [column for pair in pairs for column in pair]
+    return _by_number(columns, header)
+
+
+def _by_number(columns: list[int], header: list[str]) -> list[int]:
+    """Sorted, if their names differ in one number and nothing else."""
+    parts = {c: re.fullmatch(r"(\D*)(\d{1,9})(\D*)", header[c]) for c in columns}
+    numbers = {c: int(found[2]) for c, found in parts.items() if found}
+    alike = len({(found[1], found[3]) for found in parts.values() if found}) == 1
+    return (
+        sorted(columns, key=numbers.__getitem__)
+        if alike and len(numbers) == len(parts)
+        else columns
+    )

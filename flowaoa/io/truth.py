@@ -20,6 +20,7 @@ _CONVENTIONS: list[tuple[tuple[str, str], tuple[int, int], Callable[[Real], Real
     (("az", "el"), (-90, 90), angles.uv_of_azel),
     (("coneh", "conev"), (0, 180), angles.uv_of_cone),
 ]
+_TIME = re.compile(r"t|t?ms|ts|time.*|seconds?|sample|index")
 
 
 def read_truth(path: Path) -> dict[int | None, list[Real]]:
@@ -34,6 +35,9 @@ def read_truth(path: Path) -> dict[int | None, list[Real]]:
             "Name its columns frame, u, v; or azimuth_deg, elevation_deg; "
             "or cone_h_deg, cone_v_deg.",
         )
+    if "frame" not in header and len(sheet.rows) > 1 and any(map(_TIME.fullmatch, header)):
+        cause = f"{path.name} gives times, but directions are matched to frames."
+        raise InputError(cause, "Add a 'frame' column that counts from 0.")
     names, (low, high), to_uv = convention
     truth: defaultdict[int | None, list[Real]] = defaultdict(list)
     for line, cells in sheet.rows:

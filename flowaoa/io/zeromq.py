@@ -39,7 +39,7 @@ class Receiver:
         self.dropped = 0  # frames, here
         self.lost = 0  # samples, before they got here; only a tag header reveals it
         self._queue: deque[NDArray[Any]] = deque(maxlen=most)
-        self._received = 0
+        self.received = 0
         self._changed = threading.Condition()
         self._error: Exception | None = None
         self._closing = False
@@ -71,7 +71,7 @@ class Receiver:
                 if self._error:
                     raise self._error
                 silent = timeout is not None and monotonic() - self._heard > timeout
-                if silent and not self._received:
+                if silent and not self.received:
                     cause = f"no whole frame came from {self.address} in {timeout:g} s."
                     raise InputError(
                         cause, "Start the flowgraph; check the address, pattern and key."
@@ -96,7 +96,7 @@ class Receiver:
                         for frame in frames:
                             self.dropped += len(self._queue) == self._queue.maxlen
                             self._queue.append(frame.copy())
-                            self._received += 1
+                            self.received += 1
                         self._changed.notify()
         except Exception as error:
             self._error = error

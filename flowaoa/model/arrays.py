@@ -20,6 +20,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 AXES = ("horizontal", "vertical")
 # Gaps outside this range, in wavelengths, are more often a mistake of units than a real array.
 _PLAUSIBLE_GAPS = 0.15, 4.0
+_WIDE_BAND = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Array:
     skew_deg: float = 0
     planar: bool = True  # False for MIMO radar, whose two angles are independent
     measured: bool = False  # whether the data is real, so that the model may be wrong
+    relative_bandwidth: float = 0  # of the band that the snapshots were taken from
 
     @cached_property
     def shape(self) -> tuple[int, int]:
@@ -71,7 +73,9 @@ class Array:
     def concerns(self) -> Iterator[str]:
         """What is legal about this geometry, but may not be what was meant."""
         gaps = np.concatenate([np.diff(axis.positions) for axis in self.grid.axes])
-        small, large = gaps.max() < _PLAUSIBLE_GAPS[0], gaps.min() > _PLAUSIBLE_GAPS[1]
+        # Microphones are often used far below the frequency that they are spaced for.
+        small = gaps.max() < _PLAUSIBLE_GAPS[0] / (10 if self.relative_bandwidth else 1)
+        large = gaps.min() > _PLAUSIBLE_GAPS[1]
         if small or large:
             aperture = max(axis.aperture for axis in self.grid.axes)
             yield (
@@ -88,6 +92,18 @@ class Array:
             yield (
                 "sensors are more than half a wavelength apart, so directions are unambiguous "
                 f"only for {' and '.join(ranges)}. A source outside is reported at its alias."
+            )
+        for cosine, axis in zip("uv", self.grid.axes, strict=True):
+            offsets, likeness = axis.near_aliases
+            if len(offsets) and likeness[0] > 0.98 and offsets[0] < 1.9:
+                yield (
+                    f"directions {offsets[0]:.3g} apart in {cosine} look almost the same to this "
+                    "array, so noise or calibration error can swap them."
+                )
+        if self.relative_bandwidth > _WIDE_BAND:
+            yield (
+                f"the band is {self.relative_bandwidth:.0%} as wide as its frequency, which "
+                "blurs directions and merges sources. Narrow it."
             )
 
     @cached_property
@@ -136,7 +152,7 @@ class _Geometry(Parameters):
         if self.unit == "m":
             frequency_hz = frequency_hz or self.carrier_hz
             if not frequency_hz:
-                remedy = "Add carrier_hz to the array, or choose a 'band' of a recording."
+                remedy = "Add carrier_hz to the array. For real samples, a 'band' will do."
                 raise InputError("lengths in metres need a frequency.", remedy, "array")
             wavelength = (self.wave_speed or SPEED_OF_LIGHT) / frequency_hz
             with np.errstate(all="ignore"):

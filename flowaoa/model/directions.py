@@ -62,8 +62,11 @@ class Directions(Batch):
 
     @property
     def azel_deg(self) -> Real:
-        """(F, P, 2): azimuth and elevation; NaN for what is no direction in space."""
-        exists = angles.is_physical(self.uv) & self.array.planar
+        """(F, P, 2): azimuth and elevation; NaN for what is no direction in space.
+
+        Noise can push an estimate near endfire just outside the unit disc. It is put on the rim.
+        """
+        exists = angles.is_physical(self.uv / (1 + self._rim)) & self.array.planar
         return np.where(exists[..., None], angles.azel_of(self.uv), np.nan)
 
     @property
@@ -92,12 +95,34 @@ class Directions(Batch):
         return decibels
 
     @property
+    def _rim(self) -> float:
+        return float(min(self.array.grid.beamwidths.max() / 4, 0.1))
+
+    @property
+    def _undetermined(self) -> bool:
+        if self.uv_covariance is None:
+            return False
+        most = np.minimum(self.array.grid.beamwidths, 0.9) ** 2
+        return bool((self.uv_covariance.diagonal(0, 2, 3) > most).any())
+
+    @property
     def _covariance(self) -> Real:
         missing = self.uv_covariance is None
         return np.full((*self.uv.shape, 2), np.nan) if missing else np.asarray(self.uv_covariance)
 
     def concern(self) -> str | None:
+        if self._undetermined:
+            return (
+                "the data does not determine some directions: their standard errors exceed a "
+                "beamwidth. There may be more sources than the array can tell apart, as when as "
+                "many share a coordinate as the other axis has sensors."
+            )
         return _poor_fit(self.array, self.fit)
+
+    def defect(self, sizes: Layout) -> str | None:
+        if self.uv.shape != (*self.fit.shape, 2):
+            return f"gives uv of shape {self.uv.shape} with fit of shape {self.fit.shape}"
+        return _no_cosines(self.uv[np.isfinite(self.fit)][:, self.array.grid.observed], self.array)
 
     @classmethod
     def blank(cls, sizes: Layout) -> Self:
@@ -111,6 +136,15 @@ class Truth(Directions):
 
     port: ClassVar[str] = "truth"
     label: ClassVar[str] = "true directions"
+
+    @property
+    def _rim(self) -> float:
+        return 0
+
+    def concern(self) -> str | None:
+        if self._undetermined:
+            return "the Cramér–Rao bound exceeds a beamwidth: no method can resolve such a scene."
+        return None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -130,10 +164,24 @@ class Frequencies(Batch):
         """(F, P): degrees from this axis."""
         return angles.cone_of(self.values)
 
+    def defect(self, sizes: Layout) -> str | None:
+        wanted = 1 if self.array.shape[self.axis] == 1 else sizes.sources
+        if self.values.ndim != 2 or wanted not in (None, self.values.shape[1]):
+            return f"gives values of shape {self.values.shape[1:]} a frame for {wanted} sources"
+        return _no_cosines(self.values, self.array)
+
     @classmethod
     def blank(cls, sizes: Layout) -> Self:
         values = np.empty((0, sizes.sources or 0))
         return cls(array=sizes.array, axis=sizes.axis or 0, values=values)
+
+
+def _no_cosines(values: Real, array: Array) -> str | None:
+    if np.isnan(values).any():
+        return "gives NaN without a reason: mark such frames with `failing`"
+    # Phase methods reach beyond 1 where sensors are closer than half a wavelength.
+    reach = max(1, *(0.5 / np.diff(axis.positions).min(initial=1) for axis in array.grid.axes))
+    return "gives values that are no direction cosines" if (abs(values) > 3 * reach).any() else None
 
 
 def _counts(fit: Real) -> Index | None:
@@ -150,5 +198,5 @@ def _poor_fit(array: Array, fit: Real) -> str | None:
     return (
         f"the data fits the array poorly (fit below {_POOR_FIT}), so the directions may be wrong. "
         "Likely causes: channels in another order, missing or stale calibration, a wrong spacing "
-        "or carrier, coherent sources, or no source above the noise."
+        "or carrier, coherent sources, a wrong number of sources, or none above the noise."
     )

@@ -17,6 +17,7 @@ class Layout(Sizes):
     array: Array
     snapshots: int | None = None  # in one frame
     rank: int | None = None  # the most that a covariance can have, if few snapshots limit it
+    smoothed: bool = False  # whether a covariance is a mean over subarrays or mirror images
     sources: int | None = None
     axis: int | None = None  # 0 or 1, on a wire of one axis
     frame_seconds: float | None = None  # from the start of a frame to that of the next

@@ -43,6 +43,7 @@ class Covariance(Batch):
     averaged: float  # how many independent snapshots it stands for
     snapshots: Complex | None = None  # (F, S, L)
     formed: Complex | None = None  # (F, S, S)
+    smoothed: bool = False  # whether it is also a mean over subarrays or mirror images
 
     @property
     def matrix(self) -> Complex:

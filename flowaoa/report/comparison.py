@@ -20,8 +20,8 @@ _MOST_PANELS = 12
 _MOST_CATEGORIES = 40
 _LABELS = {
     "rmse": "RMSE (degrees)",
-    "zeta": "ζ, mean ± std (degrees)",
-    "time": "ms per frame: mean, 10–90%",
+    "zeta": "ζ (degrees): mean, shaded ± std",
+    "time": "ms per frame: mean, shaded 10–90%",
     "outliers": "failures and outliers (%)",
 }
 _TICKS_BY_DECADES: list[tuple[float, Any]] = [
@@ -33,12 +33,11 @@ _TICKS_BY_DECADES: list[tuple[float, Any]] = [
 _BOUND: dict[str, Any] = {"color": "black", "label": "Cramér–Rao bound", "zorder": 1.9}
 
 
-def comparison(table: Table, kind: str, x: str | None) -> Figure:
-    """Curves over a numeric sweep key, with a panel for each setting of the others; else dots."""
+def comparison(table: Table, kind: str) -> Figure:
+    """Curves over the numeric sweep key with most values, in a panel for each other setting."""
     keys = label_keys(table)
     numeric = [key for key in keys if all(type(row[key]) in (int, float) for row in table)]
-    if x not in table.sweep_keys or not all(type(row[x]) in (int, float) for row in table):
-        x = max(reversed(numeric), key=lambda key: len({row[key] for row in table}), default=None)
+    x = max(reversed(numeric), key=lambda key: len({row[key] for row in table}), default=None)
     estimators = list(dict.fromkeys(row["estimator"] for row in table))
     groups = _grouped(table, [key for key in keys if key != x])
     first = dict(list(groups.items())[:_MOST_CATEGORIES])
@@ -96,8 +95,9 @@ def _curves(axes: Axes, rows: list[Row], estimators: list[str], kind: str, x: st
         if own:
             (values, ends), look = _values(own, kind), style.series(index)
             axes.plot(_column(own, x), values, label=style.literal(name), **look)
-            for end in () if ends is None else ends:
-                axes.plot(_column(own, x), end, color=look["color"], linestyle=":", linewidth=0.8)
+            if ends is not None:
+                band = {"color": look["color"], "alpha": 0.12, "linewidth": 0}
+                axes.fill_between(_column(own, x), ends[0], ends[1], **band)
     bounds = {row[x]: row["crb_deg"] for row in rows if row["crb_deg"]}
     if kind == "rmse" and bounds:
         axes.plot(*zip(*sorted(bounds.items()), strict=True), linewidth=1, **_BOUND)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from flowaoa.report import style
 from flowaoa.report.tables import filled_columns
@@ -23,7 +24,7 @@ def tracks(table: Table) -> Figure:
     names = (
         list(_ANGLES)[:2] if in_space else [name for name in list(_ANGLES)[2:] if name in filled]
     )
-    x = "time_s" if "time_s" in filled else "frame"
+    x = "time_s" if any(row["time_s"] for row in table) else "frame"
     figure = Figure((7.5, 1 + 2 * len(names)), layout="constrained")
     for axes, name in zip(
         figure.subplots(len(names), 1, sharex=True, squeeze=False).flat, names, strict=True
@@ -35,7 +36,11 @@ def tracks(table: Table) -> Figure:
             label = f"source {source}" + " and later" * (source == _MOST_SERIES - 1)
             values = np.array([[row[x], row[name]] for row in own], float)
             axes.plot(*values.T, label=label, rasterized=len(own) > 2000, **look)
-        axes.set_ylabel(_ANGLES[name])
+        low, high = axes.get_ylim()
+        margin = max(0, 1 - (high - low) / 2)  # a steady source should look steady
+        axes.set(ylabel=_ANGLES[name], ylim=(low - margin, high + margin))
+        if x == "frame":
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_xlabel("time (s)" if x == "time_s" else "frame")
     figure.suptitle("Sources are numbered within each frame, not tracked", fontsize=10)
     style.legend_below(figure)

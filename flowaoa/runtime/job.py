@@ -3,7 +3,14 @@
 import pickle
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -118,6 +125,11 @@ class Job:
                     "continues a run that has --out. A script needs `if __name__ == '__main__':`, "
                     "and block classes that workers can import."
                 ) from None
+        except CancelledError:
+            raise FlowaoaError(
+                "the cluster or executor dropped the work.\n  Check that it is still running; "
+                "--resume continues a run that has --out."
+            ) from None
         finally:
             for future in pending:
                 future.cancel()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import flowaoa
-from flowaoa.model import Directions
+from flowaoa.model import AxisSubspace, Directions, Frequencies
 from flowaoa.registry import Registry
 from flowaoa.testing import ContractError, check_block
 from tests.sender import sending
@@ -49,7 +49,7 @@ def test_every_built_in_block_keeps_the_contract(folder, kind):
 )
 def test_every_block_of_the_chains_keeps_the_contract(graph):
     loaded = flowaoa.load(graph)
-    for name in loaded.to_networkx():
+    for name in graph["blocks"]:
         check_block(loaded, name)
 
 
@@ -100,3 +100,22 @@ class Naive(flowaoa.Sink):
 
     def rows(self, tally):
         return [dict(tally.counts)]
+
+
+class Sloppy(flowaoa.Block):
+    values: list[float | None]
+
+    def process(self, subspace: AxisSubspace) -> Frequencies:
+        values = np.tile(np.array(self.values, float), (len(subspace), 1))
+        return Frequencies(array=subspace.array, axis=subspace.axis, values=values)
+
+
+@pytest.mark.parametrize(
+    ("values", "fault"),
+    [([0, 0.5, None], "NaN"), ([20, 60, 90], "no direction cosines"), ([0.1], "shape")],
+)
+def test_the_kit_catches_unsound_values(values, fault):
+    graph = with_block(type="Sloppy", inputs="axes.vertical", values=values)
+    graph["blocks"]["axes"] = {"type": "KhatriRaoDecoupler", "inputs": "subspace"}
+    with pytest.raises(ContractError, match=fault):
+        check_block(graph, "mine", blocks=[Sloppy])

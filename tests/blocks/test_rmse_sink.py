@@ -66,6 +66,7 @@ def test_missed_spurious_and_failed(folder):
         ("a,b\n1,2", "names a convention"),
         ("u,v\n30,0", "truth.csv:2: u and v cannot be 30"),
         ("frame,u,v\n2,0,0", "names frame 2"),
+        ("time_s,u,v\n0,0,0\n1,0,0\n2,0,0", "gives times"),
     ],
 )
 def test_a_bad_truth_file_is_explained(folder, text, told):

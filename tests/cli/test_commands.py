@@ -167,3 +167,32 @@ def test_saved_gains_serve_any_measured_source(cli, folder, conjugate):
     assert (
         "Upgrade flowaoa" in cli("locate", "capture.npy", *array, "--calibration", "gains.json").err
     )
+
+
+def test_gains_survive_a_later_correction_and_a_second_source_is_warned_of(cli):
+    gains = np.exp(2j * np.pi * np.random.default_rng(1).random((12, 1)))
+    for name, uv in [("reference", UV[1:2]), ("capture", UV[:1]), ("crowded", UV[:2])]:
+        np.save(name, (gains * samples((4, 3), uv, 40)[0]).conj())
+    options = ("--array", "4x3", "--direction", f"uv={UV[1, 0]},{UV[1, 1]}", "--out")
+    assert "second source" in cli("calibrate", "crowded.npy", *options, "poor.json").err
+    assert not cli("calibrate", "reference.npy", *options, "gains.json").err
+    outcome = cli(
+        "locate",
+        "capture.npy",
+        *options[:2],
+        "--conjugate",
+        "--calibration",
+        "gains.json",
+        "--json",
+    )
+    [row] = strict(outcome.out)["directions"]
+    assert [row["u"], row["v"]] == pytest.approx(UV[0], abs=1e-3)
+
+
+def test_files_in_a_shells_order_are_taken_in_the_order_of_their_numbers(cli, folder):
+    for channel, row in enumerate(samples((4, 3), UV[:1])[0]):
+        row.astype("c8").tofile(f"ch{channel}.cfile")
+    [row] = strict(cli("locate", *sorted(folder.iterdir()), "--array", "4x3", "--json").out)[
+        "directions"
+    ]
+    assert [row["u"], row["v"]] == pytest.approx(UV[0], abs=5e-3)

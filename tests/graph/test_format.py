@@ -25,6 +25,7 @@ def test_every_encoding_and_newline(tmp_path, encoding, newline):
     (tmp_path / "graph.yaml").write_bytes(text.replace("\n", newline).encode(encoding))
     graph = flowaoa.load(tmp_path / "graph.yaml")
     assert (graph.name, len(graph.points)) == ("Café 10×10", 12)
+    assert ("Windows-1252" in "".join(graph.warnings)) == (encoding == "cp1252")
 
 
 def test_scalars_are_read_as_engineers_type_them():
@@ -91,3 +92,20 @@ def test_the_schema_accepts_every_shipped_graph_and_refuses_mistakes(cli):
         validator.validate(yaml.safe_load(path.read_text("utf-8")))
     for old, new in [("sources: 3", "source: 3"), ("esprit}", "espirt}"), ("EspritMimo", "Esprit")]:
         assert not validator.is_valid(yaml.safe_load(DEMO.read_text().replace(old, new)))
+
+
+def test_an_override_never_leaves_a_false_label():
+    graph = flowaoa.load(DEMO, overrides={"scene.snr_db": -7})
+    assert (graph.points, graph.warnings) == ([{"size": 10}, {"size": 20}, {"size": 30}], [])
+    labelled = DEMO.parent / "paper/nura_snr.yaml"
+    assert not flowaoa.load(labelled, overrides={"size": 10, "snr_db": 7}).warnings
+    with pytest.raises(flowaoa.GraphError, match="only labels sweep points"):
+        flowaoa.load(labelled, overrides={"size": 30})
+
+
+def test_a_list_sweeps_a_parameter_that_takes_none():
+    overrides = {"scene.snr_db": [0, float("inf")], "covariance.subarray": [5, 4]}
+    rows = flowaoa.load(simulated(), overrides=overrides).run(trials=1).tables["rmse"]
+    assert [row["scene.snr_db"] for row in rows] == [0, ".inf"]
+    with pytest.raises(flowaoa.GraphError, match="does not suit"):
+        flowaoa.load(simulated(), overrides={"covariance.subarray": [15, 4]})

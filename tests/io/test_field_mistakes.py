@@ -151,3 +151,18 @@ def test_a_source_at_0_hz_is_found_unless_means_are_removed():
     assert estimate(data, ARRAY, sources="auto", remove_mean=True)[0].uv[0] == pytest.approx(
         UV[:1], abs=0.01
     )
+
+
+def test_a_wrong_order_that_looks_like_reflections_is_warned_of():
+    by_rows = samples((4, 3), UV[:1]).reshape(4, 3, -1).swapaxes(0, 1).reshape(12, -1)
+    assert (
+        "one signal comes from several directions"
+        in estimate(by_rows, ura(4, 3), sources="auto")[1]
+    )
+
+
+def test_a_dc_offset_and_a_channel_of_noise_alone_are_named():
+    assert "remove_mean" in estimate(ONE + 0.5, ARRAY)[1]
+    data = ONE.copy()
+    data[6] = 0.1 * textbook.gaussian(np.random.default_rng(1), 200)
+    assert "channel 6 is dead or faint" in estimate(data, ARRAY)[1]

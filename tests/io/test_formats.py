@@ -136,3 +136,29 @@ def test_a_band_of_complex_samples_lies_beside_the_carrier(folder, band):
     array = ura(4, 3, spacing=299_792_458 / 4e6, unit="m", carrier_hz=2e6)
     result = flowaoa.load(recorded("a.npy", array=array, band=band, sample_rate=1e6)).run()
     assert directions_in(result)[0] == pytest.approx(UV[0], abs=1e-4)
+
+
+@pytest.mark.parametrize(("band", "warned"), [([2900, 3100], False), ([2500, 3500], True)])
+def test_a_wideband_source_stays_one_source(folder, band, warned):
+    rng, hertz = np.random.default_rng(1), np.fft.rfftfreq(16000, 1 / 16000)[:, None]
+    leads = 0.04 * np.indices((4, 3)).reshape(2, -1).T @ UV[0] / 343
+    sound = np.fft.irfft(
+        textbook.gaussian(rng, 8001, 1) * np.exp(2j * np.pi * hertz * leads), axis=0
+    )
+    soundfile.write("a.wav", 10 * sound, 16000)
+    array = ura(4, 3, spacing=0.04, unit="m", wave_speed=343)
+    result = flowaoa.load(recorded("a.wav", sources="auto", array=array, band=band)).run()
+    assert directions_in(result) == pytest.approx(UV[:1], abs=5e-3)
+    assert ("as wide as its frequency" in "".join(result.warnings)) == warned
+
+
+def test_a_files_geometry_fills_in_what_is_not_given(cli):
+    cli("simulate", "a", "--array", "4x3", "--spacing", 0.3, "--source", "uv=0.6,0.2")
+
+    def located(**capture):
+        result = flowaoa.load(recorded("a.sigmf-meta", **capture)).run()
+        return list(directions_in(result)[0].round(2)), "geometry" in "".join(result.warnings)
+
+    assert located(array=ura(4, 3)) == located(channels=[-1, *range(1, 12)]) == ([0.6, 0.2], False)
+    assert located(channels="flip_horizontal") == ([-0.6, 0.2], False)
+    assert located(array=ura(4, 3, spacing=0.45)) == ([0.4, 0.13], True)

@@ -43,6 +43,27 @@ def npy_transposed_big_endian(data):
 
 
 @writer
+def npy_with_an_axis_of_i_and_q(data):
+    np.save("a.npy", np.stack([data.real, data.imag], axis=-1))
+    return {"path": "a.npy"}
+
+
+@writer
+def csv_with_unnamed_times(data):
+    np.savetxt("a.csv", np.column_stack([np.arange(data.shape[1]) / 3e3, iq_columns(data)]), "%.7g")
+    return {"path": "a.csv"}
+
+
+@writer
+def csv_shuffled_with_units_notes_and_bracketed_negatives(data):
+    names = [f"{part}{channel}" for channel in range(len(data)) for part in "IQ"]
+    rows = [[f"({-x:f})" if x < 0 else f"{x:f}" for x in row] for row in iq_columns(data)]
+    table = [["note", *names], ["", *["V"] * len(names)], *(["fine", *row] for row in rows)]
+    Path("a.csv").write_text("\n".join(",".join(row[::-1]) for row in table))
+    return {"path": "a.csv"}
+
+
+@writer
 def npz(data):
     np.savez("a.npz", fs=1e3, x=data, notes=np.array([{}]))
     return {"path": "a.npz"}
@@ -146,7 +167,9 @@ def raw_interleaved(data):
 
 @writer
 def raw_unsigned_bytes(data):
-    (integers(data, 127) + 128).astype("u1").tofile("a.dat")
+    np.round(iq_columns(data) * 127 / abs(iq_columns(data)).max() + 127.5).astype("u1").tofile(
+        "a.dat"
+    )
     return {"path": "a.dat", "sample_type": "cu8"}
 
 
