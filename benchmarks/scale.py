@@ -12,7 +12,15 @@ from time import perf_counter
 import numpy as np
 
 import flowaoa
-from benchmarks.measure import SOURCES, Figure, estimator_blocks, frames_of, runner, simulation
+from benchmarks.measure import (
+    SOURCES,
+    Figure,
+    estimator_blocks,
+    frames_of,
+    runner,
+    side_by_side,
+    simulation,
+)
 from tests import textbook
 
 
@@ -70,7 +78,9 @@ def _recording(path, megabytes):
 def recordings():
     with tempfile.TemporaryDirectory() as folder:
         graphs = [_recording(Path(folder, f"{size}.cf32"), size) for size in (2000, 200)]
-        long, short = np.min([[_seconds(graph.run) for graph in graphs] for _ in range(3)], axis=0)
+        # Ten short runs meet as much of the machine's noise as one long one.
+        ten_short = (lambda: [graphs[1].run() for _ in range(10)], 10)
+        long, short = np.divide(side_by_side((graphs[0].run, 1), ten_short), 1e3)
         tracemalloc.start()
         graphs[0].run()
         allocated = tracemalloc.get_traced_memory()[1] / 1e6

@@ -57,7 +57,7 @@ class SnapshotInput(Measured, Input):
 
     def _checked(self, data: Any, dimensions: tuple[int, ...]) -> NDArray[Any]:
         try:
-            samples = np.asarray(np.ma.filled(data, np.nan) if np.ma.isMaskedArray(data) else data)
+            samples = np.asarray(data.filled(np.nan) if hasattr(data, "filled") else data)
         except (TypeError, ValueError):
             samples = np.asarray(None)
         if samples.dtype.kind not in "iufc":

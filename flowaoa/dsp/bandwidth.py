@@ -1,13 +1,14 @@
 """What a band's width does to directions: a source at f is spread over f · (1 ± width / 2)."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from flowaoa.dsp.auto import Sources
 
 
 def merge_spread(found: Sources, relative_width: float) -> Sources:
     """The sources, with each group that one wideband source would explain made into one."""
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
     merged = Sources.none(*found.fit.shape)
     for frame, count in enumerate(np.isfinite(found.fit).sum(1)):
         places, covariance, power, fit = (field[frame, :count] for field in found)

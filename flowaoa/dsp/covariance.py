@@ -12,7 +12,7 @@ def sample_covariance(snapshots: Complex) -> Complex:
     """X Xᴴ / L in double precision: (F, S, L) → (F, S, S)."""
     frames, sensors, length = snapshots.shape
     matrix = np.empty((frames, sensors, sensors), np.complex128)
-    step = max(_CACHED_VALUES // (sensors * length), 1)
+    step = _CACHED_VALUES // (sensors * length) or 1
     for start in range(0, frames, step):
         part = snapshots[start : start + step].astype(np.complex128, copy=False)
         np.matmul(part, adjoint(part), out=matrix[start : start + step])

@@ -9,10 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from flowaoa.dsp.grid import Grid
-from flowaoa.dsp.linalg import Complex, Mask, Real, adjoint, squared
+from flowaoa.dsp.linalg import Complex, Mask, Real, adjoint, row_power, squared
 from flowaoa.dsp.matching import assign
 from flowaoa.dsp.small import orthonormal
-from flowaoa.dsp.spectrum import column_power
 from flowaoa.dsp.subspace import Eigenspace, dominant_of_matrix
 
 # The largest noise eigenvalue of an unfolding reaches about four times their mean.
@@ -54,7 +53,11 @@ def pair(grid: Grid, signal_basis: Complex, horizontal: Real, vertical: Real) ->
     The null spectrum is 1 - fit, so the noise basis is never needed.
     """
     across, up = grid.horizontal.steering(horizontal), grid.vertical.steering(vertical)
-    fits = column_power(signal_basis, across, up) / grid.sensors
+    # With the basis as (M, N·P), two products give every pair's overlap with every column.
+    frames, count = horizontal.shape
+    half = adjoint(across) @ signal_basis.reshape(frames, grid.shape[0], -1)
+    overlaps = adjoint(up)[:, None] @ half.reshape(frames, count, -1, count)
+    fits = row_power(overlaps) / grid.sensors
     partner = assign(-fits)
     frame, source = np.arange(len(fits))[:, None], np.arange(fits.shape[1])
     pairs = np.empty((*horizontal.shape, 2))
@@ -74,12 +77,12 @@ def discount_repeats(grid: Grid, signal_basis: Complex, frequencies: Real, fits:
     A repeat lies in the subspace as well as the original does. What tells it from a second
     source is that the part of its steering vector which is new does not.
     """
-    beams = frequencies / grid.beamwidths
-    near = abs(beams[:, :, None] - beams[:, None]).max(-1) < _NEAR
-    if np.count_nonzero(near) <= np.count_nonzero(fits >= 0):  # each is near only itself
+    points = np.divide(frequencies, grid.beamwidths, order="C").view(np.complex128)
+    distances = abs(points - points.swapaxes(1, 2))
+    if np.count_nonzero(distances >= _NEAR) == distances.size - fits.size:
         return fits
     fits, rank = fits.copy(), (-fits).argsort(kind="stable").argsort()
-    behind = near & (rank[:, None] < rank[:, :, None])
+    behind = (distances < _NEAR) & (rank[:, None] < rank[:, :, None])
     for frame, source in np.argwhere(behind.any(-1)):
         group = [*np.flatnonzero(behind[frame, source]), source]
         new = orthonormal(grid.steering(frequencies[None, frame, group]))[0, :, -1]

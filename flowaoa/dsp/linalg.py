@@ -31,7 +31,7 @@ def every(mask: Mask) -> bool:
 
 def as_real(values: Complex) -> Real:
     """(..., n) complex as (..., 2n) real; a view where the memory allows."""
-    return np.ascontiguousarray(values).view(values.real.dtype)
+    return np.ascontiguousarray(values).view(values.dtype.char.lower())
 
 
 def row_power(rows: Complex) -> Real:

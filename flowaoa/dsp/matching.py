@@ -4,7 +4,6 @@ from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from flowaoa.dsp.linalg import Index, Real
 
@@ -18,6 +17,8 @@ def assign(costs: Real) -> Index:
         orders, chosen = _orders(count)
         best: Index = orders[(costs.reshape(len(costs), 1, -1) @ chosen)[:, 0].argmin(1)]
         return best
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
     return np.array([linear_sum_assignment(cost)[1] for cost in costs]).reshape(-1, count)
 
 

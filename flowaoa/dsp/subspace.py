@@ -15,6 +15,7 @@ from flowaoa.dsp.linalg import (
     TINY,
     Complex,
     Index,
+    Mask,
     Real,
     adjoint,
     adjoint_times,
@@ -61,16 +62,26 @@ def dominant_of_matrix(matrix: Complex, count: int) -> Eigenspace:
     side = matrix.shape[-1]
     if side <= _TINY_MATRIX or 3 * count > side:
         return exact(matrix, count)
-    # Two products with the eighth power do the work of sixteen iterations.
-    powered = matrix * (1 / (trace(matrix)[:, None, None] + TINY))
+    # One product with the sixteenth power does the work of sixteen iterations.
+    eighth = matrix * (1 / (trace(matrix)[:, None, None] + TINY))
     for _ in range(3):
-        powered = powered @ powered
-    basis = orthonormal(powered @ orthonormal(powered @ _start(side, count)))
-    found, error = _rayleigh_ritz(basis, matrix @ basis)
-    settled = _size(error) < _TOLERANCE / 4
+        eighth = eighth @ eighth
+    found, settled = _checked(matrix, eighth @ (eighth @ _start(side, count)))
     if not every(settled):
-        found.basis[~settled], found.values[~settled] = exact(matrix[~settled], count)
+        # It may have lost a weak source to rounding, which a gentler step brings back.
+        slow = np.flatnonzero(~settled)
+        again, settled = _checked(matrix[slow], eighth[slow] @ found.basis[slow])
+        found.basis[slow], found.values[slow] = again
+        if len(slow := slow[~settled]):
+            found.basis[slow], found.values[slow] = exact(matrix[slow], count)
     return found
+
+
+def _checked(matrix: Complex, columns: Complex) -> tuple[Eigenspace, Mask]:
+    """The best eigenpairs in the span of `columns`, and in which frames they have converged."""
+    basis = orthonormal(columns)
+    found, error = _rayleigh_ritz(basis, matrix @ basis)
+    return found, _size(error) < _TOLERANCE / 4
 
 
 def exact(matrix: Complex, count: int) -> Eigenspace:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
-from scipy.io import loadmat, whosmat
 
 from flowaoa.errors import optional_module
 from flowaoa.io import samples
@@ -56,6 +55,8 @@ def read_hdf5(path: Path, request: Request, matlab: bool = False) -> Recording:
 
 
 def read_mat(path: Path, request: Request) -> Recording:
+    from scipy.io import loadmat, whosmat  # slow to import
+
     with path.open("rb") as file:
         if file.read(128)[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
             return read_hdf5(path, request, matlab=True)

@@ -93,12 +93,13 @@ class Runner:
                 range(self._next_frame, self._next_frame + stop - start)
             )
             self._next_frame += stop - start
-            parts.append((np.arange(start, stop), {k: values[w] for k, w in self._outputs.items()}))
+            parts.append({key: values[wire] for key, wire in self._outputs.items()})
         for name in given:
             self._scheduler.contexts[name].data = None
         if len(parts) == 1:
-            return parts[0][1]
-        return {k: assemble([(i, part[k]) for i, part in parts], count, {}) for k in self._outputs}
+            return parts[0]
+        placed = list(zip(np.split(np.arange(count), range(size, count, size)), parts, strict=True))
+        return {k: assemble([(i, part[k]) for i, part in placed], count, {}) for k in self._outputs}
 
 
 def first_frames(pipeline: Pipeline, seed: int, wire: str, count: int) -> Any:
