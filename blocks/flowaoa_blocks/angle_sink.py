@@ -33,7 +33,7 @@ class AngleSink(Sink):
         names = [name for pair in columns for name in pair]
         values = np.concatenate(list(columns.values()), axis=-1).tolist()
         seconds = getattr(context.sizes.get("directions"), "frame_seconds", None)
-        in_space = directions.array.planar and directions.array.grid.observed.all()
+        outside = directions.outside
         rows: list[Row] = []
         for index, (frame, count) in enumerate(zip(context.frames, directions.count, strict=True)):
             note = None if count else directions.failures.get(index, "no source")
@@ -45,7 +45,7 @@ class AngleSink(Sink):
                     **dict(zip(names, found, strict=True)),
                 }
                 rows.append(row | {"time_s": seconds and frame * seconds, "note": note})
-                if in_space and source is not None and np.isnan(row["azimuth_deg"]):
+                if source is not None and outside[index, source]:
                     rows[-1]["note"] = "no direction in space"
         tally = Tally()
         tally.record("directions", rows)

@@ -140,6 +140,8 @@ def _means_sweep(root: Node, path: list[str], node: Node) -> bool:
         current = current.child(step) if current else None
     if current and isinstance(current.value, str) and current.value.startswith("$"):
         current = root.entries.get("variables", node).child(current.value[1:])
+    if current and current.entries:  # other values of the same kind, or one value of another
+        return any(item.entries.keys() & current.entries.keys() for item in node.value)
     return current is not None and _depth(node) > _depth(current)
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from flowaoa.dsp.auto import Sources
-from flowaoa.dsp.linalg import Index, Real
+from flowaoa.dsp.linalg import Index, Mask, Real
 from flowaoa.model import angles
 from flowaoa.model.arrays import Array
 from flowaoa.model.layout import Layout
@@ -66,8 +66,14 @@ class Directions(Batch):
 
         Noise can push an estimate near endfire just outside the unit disc. It is put on the rim.
         """
-        exists = angles.is_physical(self.uv / (1 + self._rim)) & self.array.planar
+        exists = ~self.outside & self.array.planar
         return np.where(exists[..., None], angles.azel_of(self.uv), np.nan)
+
+    @property
+    def outside(self) -> Mask:
+        """(F, P): which are too far outside the unit disc to be directions in space."""
+        beyond: Mask = (self.uv**2).sum(-1) > (1 + 1e-9 + self._rim) ** 2
+        return beyond & self.array.planar
 
     @property
     def std_uv(self) -> Real:

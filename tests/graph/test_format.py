@@ -109,3 +109,15 @@ def test_a_list_sweeps_a_parameter_that_takes_none():
     assert [row["scene.snr_db"] for row in rows] == [0, ".inf"]
     with pytest.raises(flowaoa.GraphError, match="does not suit"):
         flowaoa.load(simulated(), overrides={"covariance.subarray": [15, 4]})
+
+
+def test_a_list_in_place_of_a_mapping_sweeps_only_values_of_its_kind():
+    def points(sources):
+        return len(
+            flowaoa.load(
+                simulated(sources={"random": 3}), overrides={"scene.sources": sources}
+            ).points
+        )
+
+    assert points([{"random": 3}, {"random": 4}]) == 2
+    assert points([{"uv": [0, 0.1]}, {"uv": [0.4, 0.3]}]) == points([]) == 1
