@@ -104,11 +104,17 @@ def test_what_cannot_be_streamed_has_a_size_limit(folder, monkeypatch, name):
 )
 def test_other_formats_are_streamed(folder, name):
     graph = recorded(**WRITERS[name](np.tile(DATA, 250)), array=ura(4, 3), snapshots=2000)
-    tracemalloc.start()
-    flowaoa.load(graph | {"batch": 1}).run()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 250 * DATA.nbytes / 5
+
+    def peak():
+        tracemalloc.start()
+        try:
+            flowaoa.load(graph | {"batch": 1}).run()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    # One run may pay for imports, or for Python regrowing its table of interned strings.
+    assert min(peak(), peak()) < 250 * DATA.nbytes / 5
 
 
 def test_a_band_of_real_samples_is_located_at_its_own_wavelength(folder):
