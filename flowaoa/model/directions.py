@@ -72,7 +72,8 @@ class Directions(Batch):
     @property
     def outside(self) -> Mask:
         """(F, P): which are too far outside the unit disc to be directions in space."""
-        beyond: Mask = (self.uv**2).sum(-1) > (1 + 1e-9 + self._rim) ** 2
+        known = ~np.isnan(self.uv).any(-1)
+        beyond: Mask = known & ~angles.is_physical(self.uv / (1 + self._rim))
         return beyond & self.array.planar
 
     @property
