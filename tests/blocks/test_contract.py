@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -53,6 +55,9 @@ def test_every_block_of_the_chains_keeps_the_contract(graph):
         check_block(loaded, name)
 
 
+CALLS = itertools.count()
+
+
 class Faulty(flowaoa.Block):
     fault: str
 
@@ -61,7 +66,7 @@ class Faulty(flowaoa.Block):
         if self.fault == "changes its inputs":
             uv *= 0.5
         elif self.fault == "is not reproducible":
-            uv = uv + np.random.default_rng().normal()
+            uv = uv + 1e-3 * next(CALLS)
         else:
             uv = uv - uv.mean(0)
         return Directions(array=directions.array, uv=uv, fit=directions.fit)
