@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from benchmarks import accuracy, peer, scale, speed
 
 GROUPS = (
+    speed.against_lean,
     speed.speed,
     speed.slow_convergence,
     peer.peer,

@@ -59,10 +59,10 @@ def slower(work, ours, theirs, most=None):
     return Figure(work, f"{mine:.3g} ms, {other:.3g} ms", mine / other, "× the time", target)
 
 
-def frames_of(side, count, snr_db=0, sources=SOURCES):
+def frames_of(side, count, snr_db=0, sources=SOURCES, snapshots=SNAPSHOTS):
     rng = np.random.default_rng(1)
     return np.concatenate(
-        [textbook.simulate(rng, (side, side), sources, snr_db, SNAPSHOTS) for _ in range(count)]
+        [textbook.simulate(rng, (side, side), sources, snr_db, snapshots) for _ in range(count)]
     )
 
 

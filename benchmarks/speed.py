@@ -1,12 +1,14 @@
-"""Estimators against the textbook route and against each other, on one thread."""
+"""Estimators against lean NumPy, the textbook route and each other, on one thread."""
 
 import numpy as np
 
+from benchmarks import lean
 from benchmarks.measure import SNAPSHOTS, faster, frames_of, runner, simulation, slower
 from tests import textbook
 
 # By side: frames for flowaoa, and for the textbook, so that each takes a similar time.
-_FRAMES = {4: (512, 64), 10: (128, 12), 20: (64, 1), 30: (48, 1), 32: (48, 1), 100: (8, 1)}
+_FRAMES = {4: (512, 64), 8: (48, 8), 10: (128, 12), 20: (64, 1), 30: (48, 1)}
+_FRAMES |= {32: (48, 1), 100: (8, 1)}
 
 
 def _batched(side, frames, estimator="DeEsprit", count=3):
@@ -19,17 +21,30 @@ def _textbook(side, frames, count=3):
     return lambda: [textbook.decoupled(frame, (side, side), count) for frame in few], len(few)
 
 
-def _against_textbook(work, side, least, estimator="DeEsprit", count=3, **scene):
+def _lean(side, frames, count=3):
+    few = frames[:32]
+    return lambda: [lean.de_esprit(frame, (side, side), count) for frame in few], len(few)
+
+
+def _against(baseline, work, side, least=None, estimator="DeEsprit", count=3, **scene):
     frames = frames_of(side, _FRAMES[side][0], **scene)
-    ours, theirs = _batched(side, frames, estimator, count), _textbook(side, frames, count)
-    return faster(f"{work}, {side}×{side}; textbook", ours, theirs, least)
+    ours, theirs = _batched(side, frames, estimator, count), baseline(side, frames, count)
+    return faster(f"{work}, {side}×{side}; {baseline.__name__[1:]}", ours, theirs, least)
+
+
+def against_lean():
+    for side in (4, 10, 20, 30):
+        yield _against(_lean, "De-ESPRIT", side)
+    yield _against(_lean, "De-ESPRIT, 1,024 snapshots", 8, snapshots=1024)
+    for side in (10, 30):
+        yield _against(_lean, "AutoEstimator given the count", side, estimator="AutoEstimator")
 
 
 def speed():
     for side, least in {4: 4, 10: 6, 20: 70, 30: 300}.items():
-        yield _against_textbook("De-ESPRIT", side, least)
+        yield _against(_textbook, "De-ESPRIT", side, least)
     for side, least in {10: 1.5, 30: 100}.items():
-        yield _against_textbook("AutoEstimator given the count", side, least, "AutoEstimator")
+        yield _against(_textbook, "AutoEstimator given the count", side, least, "AutoEstimator")
 
     frames = frames_of(30, _FRAMES[30][0])
     double = _batched(30, frames)
@@ -56,9 +71,9 @@ def speed():
 
 def slow_convergence():
     for side in (4, 10, 20, 30):
-        yield _against_textbook("De-ESPRIT at −15 dB", side, 1, snr_db=-15)
+        yield _against(_textbook, "De-ESPRIT at −15 dB", side, 1, snr_db=-15)
     for side in (4, 10, 20, 30):
         places = np.linspace(-0.9, 0.9, side - 1)
         sources = np.column_stack([places, np.random.default_rng(1).permutation(places)])
         work = "De-ESPRIT, M − 1 sources"
-        yield _against_textbook(work, side, 1, count=side - 1, sources=sources)
+        yield _against(_textbook, work, side, 1, count=side - 1, sources=sources)

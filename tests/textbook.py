@@ -49,7 +49,11 @@ def root_music(basis):
 
 def decoupled(samples, shape, count, one_axis=esprit):
     """The paper's method, by default De-ESPRIT: (sources, 2)."""
-    basis = signal_basis(samples, count)
+    return decoupled_from(signal_basis(samples, count), shape, one_axis)
+
+
+def decoupled_from(basis, shape, one_axis=esprit):
+    count = basis.shape[1]
     cube = basis.reshape(*shape, count)
     u, v = (
         one_axis(np.linalg.svd(c.reshape(len(c), -1), full_matrices=False)[0][:, :count])
