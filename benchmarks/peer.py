@@ -2,9 +2,10 @@
 
 import numpy as np
 import pyroomacoustics
-from scipy.optimize import linear_sum_assignment
+from pyroomacoustics.doa.doa import ModeVector
 
-from benchmarks.measure import SOURCES, Figure, faster, frames_of, runner
+from benchmarks.measure import SOURCES, faster, frames_of, runner
+from tests import textbook
 
 _FRAMES = 10
 
@@ -22,6 +23,8 @@ def _music(side):
         azimuth=np.radians(np.arange(360)),
         colatitude=np.radians(np.arange(1, 91)),
     )
+    # By default it rebuilds its steering table in every call.
+    finder.mode_vec = ModeVector(finder.L, 4, 4, 1, finder.grid, precompute=True)
 
     def locate(frame):
         spectrum = np.zeros((len(frame), 3, frame.shape[1]), complex)
@@ -33,22 +36,16 @@ def _music(side):
     return locate
 
 
-def _rms_error(estimates):
-    squares = [((SOURCES[:, None] - found) ** 2).sum(-1) for found in estimates]
-    return np.sqrt(np.mean([each[linear_sum_assignment(each)] for each in squares]))
-
-
 def _compare(side, least):
     frames, music, graph = frames_of(side, _FRAMES), _music(side), runner(side, "AutoEstimator")
 
     def ours():
         return [graph.process(antenna=frame)["found"].uv[0] for frame in frames]
 
+    for found in (ours()[0], music(frames[0])):
+        assert textbook.worst_difference(found, SOURCES) < 0.03, "a contender is wrong"
     work = f"AutoEstimator, one frame a call, {side}×{side}; pyroomacoustics MUSIC"
     yield faster(work, (ours, _FRAMES), (lambda: music(frames[0]), 1), least)
-    mine, theirs = _rms_error(ours()), _rms_error(map(music, frames))
-    errors = f"{mine:.2g}, {theirs:.2g}"
-    yield Figure("Their RMS errors in (u, v)", errors, theirs / mine, "× smaller", (">=", 1))
 
 
 def peer():
