@@ -1,4 +1,4 @@
-"""Public measurements; docs/accuracy.md credits their authors."""
+"""Public recordings; docs/accuracy.md credits their authors."""
 
 import json
 
@@ -34,9 +34,10 @@ def test_ble4x4(real_data):
     assert found["AutoEstimator"] <= 7.8
 
 
-def test_mic2x2_straight_from_the_wav_file(real_data, cli):
+def test_the_simulated_mic2x2_straight_from_the_wav_file(real_data, cli):
     options = "--array 2x2 --spacing 45.7mm --wave-speed 343 --channels 2,1,3,0 --band 2900,3100"
-    outcome = cli("locate", next((real_data / "mic2x2").glob("*.wav")), *options.split(), "--json")
+    one_talker = real_data / "mic2x2/a180e19_3_1b6ede00.wav"
+    outcome = cli("locate", one_talker, *options.split(), "--json")
     strongest = json.loads(outcome.out)["tables"]["directions"][0]
     assert [strongest["u"], strongest["v"]] == pytest.approx([-0.94, 0], abs=0.05)
 
