@@ -1,11 +1,11 @@
 """2-D angle-of-arrival estimation as graphs of Python blocks."""
 
 from flowaoa.api import Graph, load
-from flowaoa.block import Block, Context, Sink
-from flowaoa.errors import FlowaoaError, GraphError, InputError, NoAnswer
+from flowaoa.core.block import Block, Context, Sink
+from flowaoa.core.errors import FlowaoaError, GraphError, InputError, NoAnswer
+from flowaoa.core.tally import Tally
 from flowaoa.result import Result, Table
 from flowaoa.runtime.runner import Runner
-from flowaoa.tally import Tally
 from flowaoa.version import __version__
 
 __all__ = [

@@ -9,24 +9,24 @@ from typing import Any, Literal
 
 import networkx as nx
 
-from flowaoa.block import Block, Input, Stream
-from flowaoa.collector import Collector
-from flowaoa.errors import GraphError, InputError
+from flowaoa.core.block import Block, Input, Stream
+from flowaoa.core.errors import GraphError, InputError
+from flowaoa.core.parameters import Text, locate_file
+from flowaoa.core.registry import Registry
+from flowaoa.core.storage import write_whole
+from flowaoa.core.tally import Row
+from flowaoa.core.text import is_legacy, plural, suggestion
 from flowaoa.graph import document, sweep
 from flowaoa.graph.expansion import Library
 from flowaoa.graph.nodes import Findings, Node, from_data
 from flowaoa.graph.pipeline import Pipeline
 from flowaoa.graph.reader import read_file, to_yaml
 from flowaoa.graph.validation import Validation
-from flowaoa.parameters import Text, locate_file
-from flowaoa.registry import Registry
 from flowaoa.result import Result
 from flowaoa.runtime.checkpoint import Checkpoint
+from flowaoa.runtime.collector import Collector
 from flowaoa.runtime.job import ENDLESS, Job
 from flowaoa.runtime.runner import Runner, first_frames
-from flowaoa.storage import write_whole
-from flowaoa.tally import Row
-from flowaoa.text import is_legacy, plural, suggestion
 
 Overrides = Mapping[str, Any] | None
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from flowaoa.block import Sink
-from flowaoa.errors import InputError
+from flowaoa.core.block import Sink
+from flowaoa.core.errors import InputError
+from flowaoa.core.tally import Row, Tally, plain
 from flowaoa.graph.pipeline import Pipeline
-from flowaoa.tally import Row, Tally, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from flowaoa.api import Graph, load
-from flowaoa.block import Block, Context, Input, Sink
+from flowaoa.core.block import Block, Context, Input, Sink
+from flowaoa.core.tally import Tally, plain
+from flowaoa.core.wire import Batch
 from flowaoa.graph.pipeline import Pipeline, Step
 from flowaoa.runtime.scheduler import Scheduler, call, gather, run_step
-from flowaoa.tally import Tally, plain
-from flowaoa.wire import Batch
 
 _INJECTED = "a failure that the contract test injected"
 

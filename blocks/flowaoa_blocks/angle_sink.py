@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from flowaoa import Context, Sink, Table, Tally
+from flowaoa.core.tally import Row
 from flowaoa.model import Directions
-from flowaoa.tally import Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

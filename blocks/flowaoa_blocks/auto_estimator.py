@@ -1,10 +1,15 @@
 import numpy as np
 
 from flowaoa import Block, Context
-from flowaoa.dsp.auto import count_and_locate, locate, rank_is_telling
-from flowaoa.dsp.bandwidth import merge_spread
+from flowaoa.dsp.fitting.auto import count_and_locate, locate, rank_is_telling
+from flowaoa.dsp.fitting.bandwidth import merge_spread
 from flowaoa.model import Covariance, Directions, Layout
-from flowaoa_blocks.shared import CountOrAuto, decomposition_values, fitted, fitting_values
+from flowaoa_blocks._shared.estimators import (
+    CountOrAuto,
+    decomposition_values,
+    fitted,
+    fitting_values,
+)
 from flowaoa_blocks.subspace_splitter import Criterion, planned_count, signal_rank
 
 

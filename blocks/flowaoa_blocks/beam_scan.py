@@ -1,6 +1,6 @@
-from flowaoa.dsp.spectrum import Form, column_power, matrix_power
+from flowaoa.dsp.spectra.spectrum import Form, column_power, matrix_power
 from flowaoa.model import Covariance, Directions, Layout
-from flowaoa_blocks.shared import Searching, SourceCount
+from flowaoa_blocks._shared.estimators import Searching, SourceCount
 
 
 def beam_form(covariance: Covariance) -> Form:

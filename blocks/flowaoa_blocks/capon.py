@@ -2,7 +2,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from flowaoa.dsp.spectrum import Form, capon_form
+from flowaoa.dsp.spectra.spectrum import Form, capon_form
 from flowaoa.model import Covariance
 from flowaoa_blocks.beam_scan import BeamScan
 

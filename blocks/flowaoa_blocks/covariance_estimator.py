@@ -4,9 +4,9 @@ import numpy as np
 from pydantic import Field
 
 from flowaoa import Block, Context, InputError
-from flowaoa.dsp.covariance import forget, sample_covariance, smooth, with_backward
+from flowaoa.core.parameters import Count
+from flowaoa.dsp.signals.covariance import forget, sample_covariance, smooth, with_backward
 from flowaoa.model import Covariance, Layout, Snapshots
-from flowaoa.parameters import Count
 
 
 class CovarianceEstimator(Block):

@@ -1,8 +1,8 @@
 from flowaoa import Block
-from flowaoa.dsp.esprit import esprit_2d
+from flowaoa.dsp.separable.esprit import esprit_2d
 from flowaoa.model import Array, Directions, Layout, Subspace
 from flowaoa.model.layout import fail_if_over
-from flowaoa_blocks.shared import directions_at
+from flowaoa_blocks._shared.estimators import directions_at
 
 
 class EspritMimo(Block):

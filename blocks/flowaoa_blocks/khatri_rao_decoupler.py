@@ -3,7 +3,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowaoa import Block, Context
-from flowaoa.dsp.decoupling import decouple, rank_deficient
+from flowaoa.dsp.separable.decoupling import decouple, rank_deficient
 from flowaoa.model import Array, AxisSubspace, Layout, Subspace
 from flowaoa.model.layout import fail_if_over
 

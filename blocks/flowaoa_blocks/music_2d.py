@@ -1,6 +1,6 @@
-from flowaoa.dsp.spectrum import Form, column_power
+from flowaoa.dsp.spectra.spectrum import Form, column_power
 from flowaoa.model import Directions, Layout, Subspace
-from flowaoa_blocks.shared import Searching
+from flowaoa_blocks._shared.estimators import Searching
 
 
 class Music2D(Searching):

@@ -4,14 +4,14 @@ import numpy as np
 from pydantic import Field
 
 from flowaoa import InputError
-from flowaoa.dsp import music
-from flowaoa.dsp.esprit import esprit
-from flowaoa.dsp.grid import Axis
-from flowaoa.dsp.linalg import Complex, Real
-from flowaoa.dsp.peaks import Scan
-from flowaoa.dsp.roots import root_music
+from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.kernels.peaks import Scan
+from flowaoa.dsp.manifolds.grid import Axis
+from flowaoa.dsp.separable import music
+from flowaoa.dsp.separable.esprit import esprit
+from flowaoa.dsp.separable.roots import root_music
 from flowaoa.model import AxisSubspace, Frequencies, Layout
-from flowaoa_blocks.shared import Searching
+from flowaoa_blocks._shared.estimators import Searching
 
 _ANY_SPACING = (
     "music, music_opt, gold_music or irregular_root_music, as in DeMusic; or AutoEstimator"

@@ -1,10 +1,10 @@
 from typing import Literal
 
 from flowaoa import Block
-from flowaoa.dsp.reduced import rd_music, root_rd_music
+from flowaoa.dsp.separable.reduced import rd_music, root_rd_music
 from flowaoa.model import Array, Directions, Layout, Subspace
 from flowaoa.model.layout import fail_if_over
-from flowaoa_blocks.shared import Step, directions_at
+from flowaoa_blocks._shared.estimators import Step, directions_at
 
 
 class RdMusic(Block):

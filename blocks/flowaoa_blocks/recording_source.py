@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from flowaoa import Context, InputError
+from flowaoa.core.parameters import Count
+from flowaoa.core.text import plural
 from flowaoa.io.formats import open_recording
 from flowaoa.io.framing import Frames, find_axes
-from flowaoa.io.front_end import FrontEnd, real_samples
 from flowaoa.io.geometry import recognise
 from flowaoa.io.raw import SampleType
+from flowaoa.io.receiver import FrontEnd, real_samples
 from flowaoa.io.samples import AxisName, Paired, Recording, Request, as_numbers, reading
 from flowaoa.model import Layout, Snapshots
 from flowaoa.model.arrays import SPEED_OF_LIGHT, ArraySpec, Nura
 from flowaoa.model.channels import Channels, channel_map, is_explicit
-from flowaoa.parameters import Count
-from flowaoa.text import plural
-from flowaoa_blocks.measured import Measured, Paths, check_width
+from flowaoa_blocks._shared.measured import Measured, Paths, check_width
 
 _OTHER_GEOMETRY = (
     "the geometry in the metadata is not that of 'array', which is used. Check it and 'channels', "

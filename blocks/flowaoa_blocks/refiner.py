@@ -1,7 +1,7 @@
 from flowaoa import Block, Context, InputError
-from flowaoa.dsp.auto import refine
+from flowaoa.dsp.fitting.auto import refine
 from flowaoa.model import Covariance, Directions, Layout
-from flowaoa_blocks.shared import decomposition_values, fitted, fitting_values
+from flowaoa_blocks._shared.estimators import decomposition_values, fitted, fitting_values
 
 
 class Refiner(Block):

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import numpy as np
 
 from flowaoa import Context, InputError, Sink, Table, Tally
-from flowaoa.dsp.linalg import Real
-from flowaoa.dsp.matching import match
+from flowaoa.core.tally import Row
+from flowaoa.dsp.kernels.linalg import Real
+from flowaoa.dsp.kernels.matching import match
 from flowaoa.model import Directions, Layout, Truth, angles
-from flowaoa.tally import Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowaoa import Context, InputError
-from flowaoa.block import Input
+from flowaoa.core.block import Input
 from flowaoa.io.framing import Framer, hop_of
-from flowaoa.io.front_end import FrontEnd
+from flowaoa.io.receiver import FrontEnd
 from flowaoa.io.samples import as_numbers
 from flowaoa.model import Layout, Snapshots
 from flowaoa.model.arrays import ArraySpec
 from flowaoa.model.channels import is_explicit
-from flowaoa_blocks.measured import Measured
+from flowaoa_blocks._shared.measured import Measured
 
 
 class SnapshotInput(Measured, Input):

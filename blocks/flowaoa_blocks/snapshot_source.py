@@ -5,15 +5,16 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import AllowInfNan, Discriminator, Field, Tag
 
-from flowaoa import Block, Context, InputError, limits
-from flowaoa.dsp import simulation
-from flowaoa.dsp.bound import stochastic_bound
-from flowaoa.dsp.linalg import Complex, Real
+from flowaoa import Block, Context, InputError
+from flowaoa.core import limits
+from flowaoa.core.parameters import Count, Parameters
+from flowaoa.dsp.fitting.bound import stochastic_bound
+from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.simulation import scenes
 from flowaoa.model import Array, Layout, Snapshots, Truth
 from flowaoa.model.angles import Direction, is_physical
 from flowaoa.model.arrays import ArraySpec
-from flowaoa.parameters import Count, Parameters
-from flowaoa_blocks.shared import SourceCount
+from flowaoa_blocks._shared.estimators import SourceCount
 
 Decibels = Annotated[float, Field(ge=-200, le=200)]
 
@@ -102,7 +103,7 @@ class SnapshotSource(Block):
         generators = context.generators()
         varies = isinstance(self.sources, RandomSources) or self._imperfect
         uv, steering, bound = self._scenes(generators) if varies else self._only_scene
-        data = simulation.draw_snapshots(
+        data = scenes.draw_snapshots(
             generators, steering, self._covariance, self._noise_power, self.snapshots
         )
         power = self._covariance.diagonal()[None]
@@ -141,7 +142,7 @@ class SnapshotSource(Block):
         ):
             cause = f"power_db has {len(decibels)} entries for {self.sources.random} sources."
             raise InputError(cause, "Give one for each.", "sources")
-        return simulation.source_covariance(10 ** (np.array(decibels) / 10), self.correlation)
+        return scenes.source_covariance(10 ** (np.array(decibels) / 10), self.correlation)
 
     @cached_property
     def _only_scene(self) -> tuple[Real, Complex, Real]:
@@ -172,7 +173,7 @@ class SnapshotSource(Block):
         return np.where(grid.observed, uv, np.nan), steering, array.uv_covariance_of(bound)
 
     def _draw(self, generator: np.random.Generator, drawn: RandomSources) -> Real:
-        uv = simulation.draw_directions(
+        uv = scenes.draw_directions(
             generator,
             drawn.random,
             drawn.radius_squared**0.5,

@@ -5,10 +5,10 @@ import numpy as np
 from pydantic import Field
 
 from flowaoa import Context, InputError, Sink, Table, Tally
-from flowaoa.dsp.linalg import Real, adjoint, squared
-from flowaoa.dsp.music import signal_power
+from flowaoa.core.tally import Row
+from flowaoa.dsp.kernels.linalg import Real, adjoint, squared
+from flowaoa.dsp.separable.music import signal_power
 from flowaoa.model import AxisSubspace, Covariance, Directions, Frequencies, Layout, Subspace, Truth
-from flowaoa.tally import Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,12 +3,12 @@ from typing import Literal
 import numpy as np
 
 from flowaoa import Block, InputError
-from flowaoa.dsp.auto import FEW_SNAPSHOTS
-from flowaoa.dsp.counting import information_rank, tracy_widom_rank
-from flowaoa.dsp.linalg import Index
+from flowaoa.core.text import plural
+from flowaoa.dsp.fitting.auto import FEW_SNAPSHOTS
+from flowaoa.dsp.kernels.linalg import Index
+from flowaoa.dsp.noise.counting import information_rank, tracy_widom_rank
 from flowaoa.model import Covariance, Layout, Subspace
-from flowaoa.text import plural
-from flowaoa_blocks.shared import CountOrAuto, decomposition_values
+from flowaoa_blocks._shared.estimators import CountOrAuto, decomposition_values
 
 Criterion = Literal["tracy_widom", "aic", "mdl"]
 

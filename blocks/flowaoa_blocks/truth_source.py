@@ -3,11 +3,11 @@ from functools import cached_property
 import numpy as np
 
 from flowaoa import Block, Context, InputError
-from flowaoa.dsp.linalg import Real
+from flowaoa.core.parameters import FilePath
+from flowaoa.dsp.kernels.linalg import Real
 from flowaoa.io.truth import read_truth
 from flowaoa.model import Layout, Snapshots, Truth
 from flowaoa.model.angles import is_physical
-from flowaoa.parameters import FilePath
 
 
 class TruthSource(Block):

@@ -3,17 +3,17 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from flowaoa import Context
-from flowaoa.block import Stream
+from flowaoa.core.block import Stream
+from flowaoa.core.parameters import Count, Positive
+from flowaoa.core.text import plural
 from flowaoa.io.framing import Framer, hop_of
-from flowaoa.io.front_end import FrontEnd, real_samples
 from flowaoa.io.raw import SampleType, dtype_of
+from flowaoa.io.receiver import FrontEnd, real_samples
 from flowaoa.io.zeromq import Receiver
 from flowaoa.model import Layout, Snapshots
 from flowaoa.model.arrays import ArraySpec
 from flowaoa.model.channels import is_explicit
-from flowaoa.parameters import Count, Positive
-from flowaoa.text import plural
-from flowaoa_blocks.measured import Measured, check_width
+from flowaoa_blocks._shared.measured import Measured, check_width
 
 
 def _connectable(address: str) -> str:

@@ -12,18 +12,17 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 import flowaoa
-from flowaoa import catalogue
 from flowaoa.cli import console
 from flowaoa.cli.running import GraphFile, Overwrite, Settings, parse_settings
-from flowaoa.errors import GraphError, InputError
+from flowaoa.core.errors import GraphError, InputError
+from flowaoa.core.registry import Registry
+from flowaoa.core.storage import refuse_to_replace, write_whole
+from flowaoa.core.text import printable, suggestion
 from flowaoa.graph.expansion import Library
 from flowaoa.graph.nodes import Findings
 from flowaoa.graph.reader import read_file
 from flowaoa.graph.schema import graph_schema
-from flowaoa.registry import Registry
-from flowaoa.report import diagram
-from flowaoa.storage import refuse_to_replace, write_whole
-from flowaoa.text import printable, suggestion
+from flowaoa.report import block_reference, diagram
 
 _PACKAGE = Path(flowaoa.__file__).parent
 OutFile = Annotated[
@@ -48,16 +47,16 @@ def blocks(
     entries = []
     for each in [name] if name else library.registry.working():
         try:
-            entries.append(catalogue.block_entry(library, each))
+            entries.append(block_reference.block_entry(library, each))
         except GraphError as error:
             console.warn(f"block type '{each}' is broken: {error.problems[0].cause}")
     if markdown:
         if not name:
             print("# Block reference\n\nWritten by `flowaoa blocks --markdown`.\n")
-        print("\n".join(catalogue.to_markdown(catalogue.with_groups(entries))), end="")
+        print("\n".join(block_reference.to_markdown(block_reference.with_groups(entries))), end="")
     elif not name:
         _columns([(entry.name, entry.summary) for entry in entries])
-    for entry in catalogue.with_groups(entries) if name and not markdown else ():
+    for entry in block_reference.with_groups(entries) if name and not markdown else ():
         ports = {"inputs": entry.inputs, "outputs": entry.outputs}
         print(f"{entry.name}: {entry.about}\n")
         rows = [(side, ", ".join(names)) for side, names in ports.items() if names]

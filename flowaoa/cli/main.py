@@ -9,8 +9,8 @@ import typer
 
 from flowaoa.cli import discovery, recordings, running
 from flowaoa.cli.console import tell
-from flowaoa.errors import FlowaoaError, GraphError, InputError
-from flowaoa.text import printable
+from flowaoa.core.errors import FlowaoaError, GraphError, InputError
+from flowaoa.core.text import printable
 from flowaoa.version import __version__
 
 app = typer.Typer(

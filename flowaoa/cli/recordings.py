@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from flowaoa.api import Graph, load
-from flowaoa.block import Context
 from flowaoa.cli import console
 from flowaoa.cli.running import (
     AsJson,
@@ -18,10 +17,11 @@ from flowaoa.cli.running import (
     parse_settings,
     parse_value,
 )
-from flowaoa.errors import GraphError, InputError
+from flowaoa.core.block import Context
+from flowaoa.core.errors import GraphError, InputError
+from flowaoa.core.storage import refuse_to_replace
+from flowaoa.core.text import printable
 from flowaoa.io.formats import natural
-from flowaoa.storage import refuse_to_replace
-from flowaoa.text import printable
 
 _WORDING = {
     r"Describe it, as in .*": "Add --array, such as --array 4x4.",

@@ -9,14 +9,14 @@ import typer
 
 from flowaoa.api import Graph, load
 from flowaoa.cli import console
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.core.tally import Row
+from flowaoa.core.text import plural, printable
 from flowaoa.graph.nodes import Findings
 from flowaoa.graph.reader import read_text
 from flowaoa.report.folder import REPORT
 from flowaoa.result import Result
 from flowaoa.runtime.executors import connect
-from flowaoa.tally import Row
-from flowaoa.text import plural, printable
 
 GraphFile = Annotated[Path, typer.Argument(metavar="GRAPH", help="A YAML graph.")]
 Settings = Annotated[

@@ -8,9 +8,9 @@ import pmt
 from gnuradio import gr
 
 from flowaoa.api import load
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.core.text import printable
 from flowaoa.model import Directions
-from flowaoa.text import printable
 
 _FIELDS = ("u", "v", "azimuth_deg", "elevation_deg", "cone_h_deg", "cone_v_deg", "fit", "power_db")
 

@@ -1,9 +1,9 @@
 """The top level of a graph file: its keys, and their shapes."""
 
-from flowaoa import limits
-from flowaoa.errors import GraphError
+from flowaoa.core import limits
+from flowaoa.core.errors import GraphError
+from flowaoa.core.text import brief, suggestion
 from flowaoa.graph.nodes import Findings, Node
-from flowaoa.text import brief, suggestion
 
 VERSION = 1
 DEFAULT_TRIALS = 100

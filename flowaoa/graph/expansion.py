@@ -5,15 +5,15 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from flowaoa import limits
-from flowaoa.block import Block
-from flowaoa.errors import GraphError, InputError, Place
+from flowaoa.core import limits
+from flowaoa.core.block import Block
+from flowaoa.core.errors import GraphError, InputError, Place
+from flowaoa.core.parameters import Text, locate_file
+from flowaoa.core.registry import Registry
+from flowaoa.core.text import brief, suggestion
 from flowaoa.graph import document
 from flowaoa.graph.nodes import Budget, Findings, Node, text_in
 from flowaoa.graph.reader import read_file
-from flowaoa.parameters import Text, locate_file
-from flowaoa.registry import Registry
-from flowaoa.text import brief, suggestion
 
 RESERVED = ("type", "inputs", "when")
 _VARIABLE = re.compile(r"\$(\w+)")

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from flowaoa import limits
-from flowaoa.errors import GraphError, Place, Problem
-from flowaoa.parameters import Text
+from flowaoa.core import limits
+from flowaoa.core.errors import GraphError, Place, Problem
+from flowaoa.core.parameters import Text
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 import networkx as nx
 
-from flowaoa.block import Block, Ports, Sink, ports_of
+from flowaoa.core.block import Block, Ports, Sink, ports_of
+from flowaoa.core.wire import Sizes
 from flowaoa.graph.wiring import Inputs, Wire
-from flowaoa.wire import Sizes
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any
 
 import yaml
 
-from flowaoa import limits
-from flowaoa.errors import GraphError, Place
+from flowaoa.core import limits
+from flowaoa.core.errors import GraphError, Place
+from flowaoa.core.text import decode
 from flowaoa.graph.nodes import Budget, Findings, Node, text_in
-from flowaoa.text import decode
 
 _INTEGER = re.compile(r"[-+]?[0-9](_?[0-9]){0,99}")
 _FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")

@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from flowaoa.block import Block
+from flowaoa.core.block import Block
+from flowaoa.core.parameters import models_in
+from flowaoa.core.text import brief, listing, suggestion
 from flowaoa.graph.expansion import RESERVED, Draft, Library
 from flowaoa.graph.nodes import Findings, Node
-from flowaoa.parameters import models_in
-from flowaoa.text import brief, listing, suggestion
 
 _EXPECTED = {
     "bool": "true or false",

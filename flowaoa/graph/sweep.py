@@ -5,12 +5,12 @@ import math
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 
-from flowaoa import limits
-from flowaoa.errors import GraphError, Place
+from flowaoa.core import limits
+from flowaoa.core.errors import GraphError, Place
+from flowaoa.core.text import brief, listing, suggestion
 from flowaoa.graph.document import WHOLE_NUMBERS
 from flowaoa.graph.nodes import Findings, Node
 from flowaoa.graph.reader import scalar
-from flowaoa.text import brief, listing, suggestion
 
 Point = dict[str, Node]
 

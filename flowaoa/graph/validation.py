@@ -5,16 +5,16 @@ from typing import Any
 
 import networkx as nx
 
-from flowaoa import limits
-from flowaoa.block import Block, Context, plan_sizes, ports_of
-from flowaoa.errors import GraphError, InputError, Problem
+from flowaoa.core import limits
+from flowaoa.core.block import Block, Context, plan_sizes, ports_of
+from flowaoa.core.errors import GraphError, InputError, Problem
+from flowaoa.core.text import brief
 from flowaoa.graph import sweep
 from flowaoa.graph.expansion import Draft, Expansion, Library, Scope
 from flowaoa.graph.nodes import Findings, Node
 from flowaoa.graph.pipeline import Pipeline, Step, wires_of
 from flowaoa.graph.settings import configure
 from flowaoa.graph.wiring import Inputs, Wire, Wiring
-from flowaoa.text import brief
 
 # Later sweep points mostly repeat the mistakes of earlier ones.
 _MOST_BAD_POINTS = 20

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from flowaoa.block import Port, ports_of
-from flowaoa.errors import Place
+from flowaoa.core.block import Port, ports_of
+from flowaoa.core.errors import Place
+from flowaoa.core.text import brief, listing, suggestion
+from flowaoa.core.wire import Batch
 from flowaoa.graph.expansion import Draft, Expansion, Scope, named_wires
 from flowaoa.graph.nodes import Node
-from flowaoa.text import brief, listing, suggestion
-from flowaoa.wire import Batch
 
 _LONGEST_BRIDGE = 4
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowaoa.dsp.frontend import dead_channels, reference_response
-from flowaoa.dsp.linalg import squared
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.core.text import listing
+from flowaoa.dsp.kernels.linalg import squared
+from flowaoa.dsp.signals.conditioning import dead_channels, reference_response
 from flowaoa.io.framing import WHOLE_FRAME_VALUES, Frames
-from flowaoa.io.front_end import FrontEnd
 from flowaoa.io.gains import Gains
+from flowaoa.io.receiver import FrontEnd
 from flowaoa.model.angles import Direction
-from flowaoa.text import listing
 
 # Beside the reference source, in power.
 _STRONG_SECOND = 0.1

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
 from flowaoa.io import audio, hdf5, numpy_files, raw, samples, sheets, sigmf_files
 from flowaoa.io.samples import Recording, Request
 

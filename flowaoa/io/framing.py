@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa.dsp.frontend import frames_of
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.core.text import listing
+from flowaoa.dsp.signals.conditioning import frames_of
 from flowaoa.io.samples import AxisName, Recording, as_numbers, reading, to_complex
-from flowaoa.text import listing
 
 _ORDER: tuple[AxisName, ...] = ("frames", "channels", "snapshots")
 # Without a frame length, a recording of up to so many values is one frame.

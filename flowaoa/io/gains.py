@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from flowaoa.errors import InputError
-from flowaoa.storage import read_versioned, write_versioned
+from flowaoa.core.errors import InputError
+from flowaoa.core.storage import read_versioned, write_versioned
 
 _VERSION = 1
 _AGAIN = "Make one with `flowaoa calibrate`."

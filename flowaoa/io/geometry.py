@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
 from flowaoa.model.arrays import Nura
 
 # Positions in metadata are rounded. Those within this share of the aperture are the same.

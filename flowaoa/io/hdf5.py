@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from flowaoa.errors import optional_module
+from flowaoa.core.errors import optional_module
 from flowaoa.io import samples
 from flowaoa.io.samples import Recording, Request, Slices
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
 from flowaoa.io import samples
 from flowaoa.io.samples import Mapped, Recording, Request
 

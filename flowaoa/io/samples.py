@@ -10,9 +10,9 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa import limits
-from flowaoa.errors import FlowaoaError, InputError
-from flowaoa.text import listing, suggestion
+from flowaoa.core import limits
+from flowaoa.core.errors import FlowaoaError, InputError
+from flowaoa.core.text import listing, suggestion
 
 AxisName = Literal["frames", "channels", "snapshots"]
 Slices = tuple[slice, ...]

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.core.text import brief, decode
 from flowaoa.io import samples
 from flowaoa.io.samples import Recording, Request
-from flowaoa.text import brief, decode
 
 _SEPARATORS = ";\t|, "
 _COUNTER = re.compile(r"|t|n|time.*|t[ _(\[].*|index|sample|snapshot|unnamed.*")

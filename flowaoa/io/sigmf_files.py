@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa.errors import InputError, optional_module
+from flowaoa.core.errors import InputError, optional_module
+from flowaoa.core.storage import write_whole
+from flowaoa.core.text import listing
 from flowaoa.io import raw, samples
 from flowaoa.io.samples import Recording, Request
-from flowaoa.storage import write_whole
-from flowaoa.text import listing
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from flowaoa.dsp.linalg import Real
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.dsp.kernels.linalg import Real
 from flowaoa.io.samples import reading
 from flowaoa.io.sheets import read_sheet
 from flowaoa.model import angles

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa.errors import InputError, optional_module
+from flowaoa.core.errors import InputError, optional_module
 from flowaoa.io.framing import Framer
 from flowaoa.io.samples import as_numbers
 

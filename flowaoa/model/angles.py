@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from flowaoa.dsp.linalg import Mask, Real
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.core.parameters import Parameters
+from flowaoa.dsp.kernels.linalg import Mask, Real
 from flowaoa.model.arrays import Array
-from flowaoa.parameters import Parameters
 
 
 def uv_of_cone(degrees: Real) -> Real:

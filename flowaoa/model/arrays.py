@@ -10,11 +10,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from flowaoa import limits
-from flowaoa.dsp.grid import Axis, Grid
-from flowaoa.dsp.linalg import Complex, Real
-from flowaoa.errors import InputError
-from flowaoa.parameters import Count, Parameters, Positive
+from flowaoa.core import limits
+from flowaoa.core.errors import InputError
+from flowaoa.core.parameters import Count, Parameters, Positive
+from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.manifolds.grid import Axis, Grid
 
 SPEED_OF_LIGHT = 299_792_458.0
 AXES = ("horizontal", "vertical")

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from flowaoa.dsp.linalg import Index
-from flowaoa.errors import InputError
-from flowaoa.text import listing
+from flowaoa.core.errors import InputError
+from flowaoa.core.text import listing
+from flowaoa.dsp.kernels.linalg import Index
 
 Order = Literal["column_by_column", "row_by_row", "matlab", "flip_horizontal", "flip_vertical"]
 

@@ -6,12 +6,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from flowaoa.dsp.auto import Sources
-from flowaoa.dsp.linalg import Index, Mask, Real
+from flowaoa.core.wire import Batch
+from flowaoa.dsp.fitting.auto import Sources
+from flowaoa.dsp.kernels.linalg import Index, Mask, Real
 from flowaoa.model import angles
 from flowaoa.model.arrays import Array
 from flowaoa.model.layout import Layout
-from flowaoa.wire import Batch
 
 _POOR_FIT = 0.75
 

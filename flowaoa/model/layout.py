@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from flowaoa.errors import InputError, NoAnswer
+from flowaoa.core.errors import InputError, NoAnswer
+from flowaoa.core.text import plural
+from flowaoa.core.wire import Sizes
 from flowaoa.model.arrays import AXES, Array
-from flowaoa.text import plural
-from flowaoa.wire import Sizes
 
 COMPLEX_BYTES = 16
 

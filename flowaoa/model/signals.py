@@ -6,14 +6,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from flowaoa.dsp import subspace
-from flowaoa.dsp.auto import Signal
-from flowaoa.dsp.covariance import sample_covariance
-from flowaoa.dsp.grid import Axis
-from flowaoa.dsp.linalg import Complex, Real, row_power, trace
+from flowaoa.core.wire import Batch
+from flowaoa.dsp.fitting.auto import Signal
+from flowaoa.dsp.kernels.linalg import Complex, Real, row_power, trace
+from flowaoa.dsp.manifolds.grid import Axis
+from flowaoa.dsp.signals import subspace
+from flowaoa.dsp.signals.covariance import sample_covariance
 from flowaoa.model.arrays import Array
 from flowaoa.model.layout import Layout
-from flowaoa.wire import Batch
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from flowaoa.text import printable
+from flowaoa.core.text import printable
 
 Network: TypeAlias = "nx.MultiDiGraph[str]"
 

@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.core.storage import write_versioned, write_whole
+from flowaoa.core.text import listing
 from flowaoa.report.tables import to_csv
 from flowaoa.result import Result
 from flowaoa.runtime import checkpoint
-from flowaoa.storage import write_versioned, write_whole
-from flowaoa.text import listing
 
 REPORT, RESULTS, GRAPH = "report.html", "results.json", "graph.yaml"
 _VERSION = 1

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from html import escape
 from importlib.metadata import version
 
+from flowaoa.core.text import plural, printable
 from flowaoa.report import style
 from flowaoa.report.diagram import to_svg
 from flowaoa.report.tables import to_html
 from flowaoa.result import Result
-from flowaoa.text import plural, printable
 from flowaoa.version import __version__
 
 _STYLE = """

@@ -6,8 +6,8 @@ import json
 from html import escape
 from typing import Any
 
+from flowaoa.core.text import printable
 from flowaoa.result import Table
-from flowaoa.text import printable
 
 _MOST_HTML_ROWS = 300
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")

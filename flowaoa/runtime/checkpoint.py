@@ -6,11 +6,11 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from flowaoa.errors import InputError
+from flowaoa.core.errors import InputError
+from flowaoa.core.storage import read_versioned, write_versioned
+from flowaoa.core.tally import plain
+from flowaoa.core.text import brief, listing
 from flowaoa.runtime.work import Work
-from flowaoa.storage import read_versioned, write_versioned
-from flowaoa.tally import plain
-from flowaoa.text import brief, listing
 
 FILE_NAME = "checkpoint.json"
 _VERSION = 1

@@ -7,7 +7,7 @@ import threading
 from concurrent.futures import Executor, ProcessPoolExecutor
 from typing import Any
 
-from flowaoa.errors import InputError, optional_module
+from flowaoa.core.errors import InputError, optional_module
 
 
 def cores() -> int:

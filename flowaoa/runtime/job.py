@@ -14,7 +14,7 @@ from concurrent.futures import (
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from flowaoa.errors import FlowaoaError, InputError
+from flowaoa.core.errors import FlowaoaError, InputError
 from flowaoa.graph.pipeline import Pipeline
 from flowaoa.runtime import executors
 from flowaoa.runtime.checkpoint import Checkpoint

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa.block import Input
-from flowaoa.errors import InputError
+from flowaoa.core.block import Input
+from flowaoa.core.errors import InputError
+from flowaoa.core.text import listing, suggestion
+from flowaoa.core.wire import assemble
 from flowaoa.graph.pipeline import Pipeline, wires_of
 from flowaoa.graph.wiring import Wire
 from flowaoa.runtime.scheduler import Scheduler, batch_frames
-from flowaoa.text import listing, suggestion
-from flowaoa.wire import assemble
 
 
 class Runner:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa.block import Context, Sink
-from flowaoa.errors import FlowaoaError, NoAnswer
+from flowaoa.core.block import Context, Sink
+from flowaoa.core.errors import FlowaoaError, NoAnswer
+from flowaoa.core.tally import Tally
+from flowaoa.core.wire import Batch, assemble
 from flowaoa.graph.pipeline import Pipeline, Step, wires_of
 from flowaoa.graph.wiring import Wire
-from flowaoa.tally import Tally
-from flowaoa.wire import Batch, assemble
 
 # Large enough to spread Python's overhead, small enough to stay in the last-level cache.
 _BATCH_BYTES = 16 << 20

@@ -11,9 +11,9 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from flowaoa.core.tally import Tally
 from flowaoa.graph.pipeline import Pipeline
 from flowaoa.runtime.scheduler import Scheduler, batch_frames
-from flowaoa.tally import Tally
 
 
 @dataclass

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import flowaoa
-from flowaoa.dsp.matching import match
+from flowaoa.dsp.kernels.matching import match
 from tests import textbook
 from tests.support import NURA, UV, estimate, live, samples, score, simulated, ura
 

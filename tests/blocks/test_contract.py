@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import flowaoa
+from flowaoa.core.registry import Registry
 from flowaoa.model import AxisSubspace, Directions, Frequencies
-from flowaoa.registry import Registry
 from flowaoa.testing import ContractError, check_block
 from tests.sender import sending
 from tests.support import DEMO, UV, live, recorded, samples, simulated, ura

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from flowaoa.dsp import frontend
+from flowaoa.dsp.signals import conditioning
 
 BINS = np.arange(200, 240)
 
 
 def band_power(cycles_per_frame):
     tone = np.exp(2j * np.pi * cycles_per_frame * np.arange(1024) / 1024)
-    return np.mean(abs(frontend.select_band(tone[None, None], BINS)) ** 2)
+    return np.mean(abs(conditioning.select_band(tone[None, None], BINS)) ** 2)
 
 
 def test_a_tone_in_the_band_keeps_its_power():

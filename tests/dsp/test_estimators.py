@@ -4,8 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from flowaoa.dsp import counting, esprit, matching, reduced, roots, spectrum
-from flowaoa.dsp.grid import Axis
+from flowaoa.dsp.kernels import matching
+from flowaoa.dsp.manifolds.grid import Axis
+from flowaoa.dsp.noise import counting
+from flowaoa.dsp.separable import esprit, reduced, roots
+from flowaoa.dsp.spectra import spectrum
 from tests import textbook
 from tests.support import UV, grid, samples
 

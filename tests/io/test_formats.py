@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 import flowaoa
-from flowaoa import limits
+from flowaoa.core import limits
 from tests import textbook
 from tests.io.writers import WRITERS
 from tests.support import UV, directions_in, estimate, recorded, samples, ura

@@ -1,0 +1,1 @@
+"""What several blocks have in common. None of it is public."""

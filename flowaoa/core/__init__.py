@@ -1,0 +1,1 @@
+"""What a block is built on. It knows nothing of angles, graphs or runs."""

@@ -1,0 +1,103 @@
+"""Errors that say where, what and how to mend it."""
+
+import importlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import ModuleType
+
+from flowaoa.core.text import printable
+
+_MOST_SHOWN = 30
+_LINE_WIDTH = 110
+
+
+@dataclass(frozen=True)
+class Place:
+    """A spot in a graph. One that was not read from a file has line 0 and a path in `file`."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    text: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}" if self.line else self.file
+
+    def excerpt(self) -> list[str]:
+        """The source line, with a caret under the spot."""
+        if not self.text:
+            return []
+        start = max(0, self.column - _LINE_WIDTH + 20) if len(self.text) > _LINE_WIDTH else 0
+        indent = len(printable(self.text[start : self.column - 1]))
+        return [
+            f"  {self.line:>4} | {self.text[start : start + _LINE_WIDTH]}",
+            f"       | {' ' * indent}^",
+        ]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One mistake. `via` lists where the subgraphs that hold it are used, innermost first."""
+
+    place: Place
+    cause: str
+    remedy: str
+    via: tuple[Place, ...] = ()
+
+    def __str__(self) -> str:
+        lines = [f"{self.place}: {self.cause}", *self.place.excerpt(), f"  {self.remedy}"]
+        for place in self.via:
+            lines += [f"  {place}: in the subgraph used here.", *place.excerpt()]
+        return "\n".join(printable(line) for line in lines)
+
+
+class FlowaoaError(Exception):
+    """The base of the errors that flowaoa raises."""
+
+
+class GraphError(FlowaoaError):
+    """A graph cannot run. `problems` holds every mistake found."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = sorted(
+            dict.fromkeys(problems), key=lambda p: (p.via or (p.place,))[-1].line
+        )
+        super().__init__(self.problems)
+
+    @classmethod
+    def at(cls, place: Place, cause: str, remedy: str) -> "GraphError":
+        return cls([Problem(place, cause, remedy)])
+
+    def __str__(self) -> str:
+        shown = [str(problem) for problem in self.problems[:_MOST_SHOWN]]
+        hidden = len(self.problems) - len(shown)
+        return "\n\n".join(shown + [f"… and {hidden} more."] * bool(hidden))
+
+
+class InputError(FlowaoaError, ValueError):
+    """A file, an argument or an array of samples cannot be used.
+
+    When a block's `plan` raises it, `at` names the parameter to point at.
+    """
+
+    def __init__(self, cause: str, remedy: str, at: str | None = None) -> None:
+        super().__init__(cause, remedy, at)
+        self.cause, self.remedy, self.at = cause, remedy, at
+
+    def __str__(self) -> str:
+        return f"{printable(self.cause)}\n  {printable(self.remedy)}"
+
+
+class NoAnswer(FlowaoaError):
+    """Raised by a block: every frame that it was given has failed, for the stated reason."""
+
+
+def optional_module(name: str, extra: str, purpose: str) -> ModuleType:
+    """Import a library that comes with an extra, or say how to get it."""
+    try:
+        return importlib.import_module(name)
+    except (ImportError, OSError) as error:
+        raise InputError(
+            f"{purpose} needs the '{name}' package, which did not load ({error}).",
+            f"Install the '{extra}' extra: in flowaoa's folder, run pip install \".[{extra}]\"",
+        ) from None

@@ -1,0 +1,1 @@
+"""Weighted subspace fitting, and the bound that it attains."""

@@ -1,0 +1,1 @@
+"""Small batched operations that know nothing of arrays."""

@@ -1,0 +1,1 @@
+"""What an array sees of each direction, and which directions are searched."""

@@ -1,0 +1,1 @@
+"""The noise, and how many signals stand above it."""

@@ -1,0 +1,57 @@
+"""The rank of the signal, from a covariance's eigenvalues.
+
+Each function takes the largest eigenvalues (F, K), in falling order, of the covariance of
+`sensors` channels and `snapshots` snapshots. `power` (F,) is that covariance's trace.
+"""
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Index, Real
+
+# The complex Tracy-Widom law exceeds this once in a thousand.
+_TRACY_WIDOM_QUANTILE = 1.31
+# Power this far below the total is rounding error, even in single precision.
+ROUNDING = 1e-12
+
+
+def noise_power(values: Real, power: Real, sensors: int, snapshots: float) -> Real:
+    """σ² if the first k eigenvalues are signal, for k = 0 … K: (F, K + 1).
+
+    k signals absorb k of the sensors' dimensions and k of the snapshots'.
+    """
+    signals = np.arange(values.shape[1] + 1)
+    explained = np.concatenate([np.zeros((len(values), 1)), values.cumsum(1)], axis=1)
+    freedom = np.maximum(sensors - signals, 1) * np.maximum(snapshots - signals, 1) / snapshots
+    estimate: Real = np.maximum((power[:, None] - explained) / freedom, ROUNDING * power[:, None])
+    return estimate
+
+
+def tracy_widom_rank(values: Real, power: Real, sensors: int, snapshots: float) -> Index:
+    """How many eigenvalues are larger than white noise would give.
+
+    A sequential test on the largest one left (Kritchman and Nadler, 2009), which holds with
+    fewer snapshots than sensors.
+    """
+    tested = min(values.shape[1], sensors - 1, int(snapshots) - 1)
+    signals = np.arange(tested)
+    rows, columns = np.sqrt(sensors - signals), np.sqrt(snapshots - signals)
+    spread = (rows + columns) * np.cbrt(1 / rows + 1 / columns)
+    edge = ((rows + columns) ** 2 + _TRACY_WIDOM_QUANTILE * spread) / snapshots
+    noise = noise_power(values, power, sensors, snapshots)
+    above = values[:, :tested] > edge * noise[:, :tested]
+    # Similar signals inflate the noise estimate and hide the first of them, so the last counts.
+    rank: Index = (above * (signals + 1)).max(1, initial=0)
+    return rank
+
+
+def information_rank(values: Real, snapshots: float, criterion: str) -> Index:
+    """The rank that minimises `aic` or `mdl`, given all eigenvalues. Wax and Kailath, 1985."""
+    sensors = values.shape[1]
+    rising = np.maximum(values, ROUNDING * values[:, :1])[:, ::-1]
+    signals = np.arange(sensors)
+    left = sensors - signals
+    log_mean = np.log(rising.cumsum(1)[:, ::-1] / left)
+    misfit = snapshots * (left * log_mean - np.log(rising).cumsum(1)[:, ::-1])
+    price = 1 if criterion == "aic" else np.log(snapshots) / 2
+    rank: Index = (misfit + price * signals * (2 * sensors - signals)).argmin(1)
+    return rank

@@ -1,0 +1,91 @@
+"""Khatri-Rao decoupling, and the pairing that undoes it.
+
+Khattak, Proudler, Weiss and Asim, "Decoupled Azimuth–Elevation AoA Estimation Exploiting
+Kronecker-Separable Steering Matrices".
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Complex, Mask, Real, adjoint, row_power, squared
+from flowaoa.dsp.kernels.matching import assign
+from flowaoa.dsp.kernels.small import orthonormal
+from flowaoa.dsp.manifolds.grid import Grid
+from flowaoa.dsp.signals.subspace import Eigenspace, dominant_of_matrix
+
+# The largest noise eigenvalue of an unfolding reaches about four times their mean.
+_RANK_MARGIN = 6
+# Within so many beamwidths of a source, any direction fits well.
+_NEAR = 0.6
+
+
+def decouple(signal_basis: Complex, shape: tuple[int, int], axis: int) -> Eigenspace:
+    """One axis's signal subspace: (F, MN, P) → (F, M, P) for axis 0, (F, N, P) for axis 1.
+
+    It is spanned by the P dominant left singular vectors of the basis's unfolding along that axis.
+    """
+    frames, _, count = signal_basis.shape
+    cube = signal_basis.reshape(frames, *shape, count)
+    unfolding = (cube.swapaxes(1, 2) if axis else cube).reshape(frames, shape[axis], -1)
+    return dominant_of_matrix(unfolding @ adjoint(unfolding), min(count, shape[axis]))
+
+
+def rank_deficient(axis: Eigenspace) -> Mask:
+    """Frames in which the weakest of an axis's P dimensions is no more than noise."""
+    _, positions, count = axis.basis.shape
+    if count == 1 or positions <= count:
+        return np.zeros(len(axis.basis), bool)
+    # The unfolding's energy is P, so the mean noise eigenvalue is (P - Σλ) / (M - P).
+    weights = _deficiency_weights(positions, count)
+    deficient: Mask = axis.values @ weights < count + 1e-11
+    return deficient
+
+
+@lru_cache
+def _deficiency_weights(positions: int, count: int) -> Real:
+    return np.append(np.ones(count - 1), 1 + (positions - count) / _RANK_MARGIN)
+
+
+def pair(grid: Grid, signal_basis: Complex, horizontal: Real, vertical: Real) -> tuple[Real, Real]:
+    """Pairs (F, P, 2) of the two axes' frequencies (F, P) with the best total fit, and each fit.
+
+    The null spectrum is 1 - fit, so the noise basis is never needed.
+    """
+    across, up = grid.horizontal.steering(horizontal), grid.vertical.steering(vertical)
+    # With the basis as (M, N·P), two products give every pair's overlap with every column.
+    frames, count = horizontal.shape
+    half = adjoint(across) @ signal_basis.reshape(frames, grid.shape[0], -1)
+    overlaps = adjoint(up)[:, None] @ half.reshape(frames, count, -1, count)
+    fits = row_power(overlaps) / grid.sensors
+    partner = assign(-fits)
+    frame, source = np.arange(len(fits))[:, None], np.arange(fits.shape[1])
+    pairs = np.empty((*horizontal.shape, 2))
+    pairs[..., 0], pairs[..., 1] = horizontal, vertical[frame, partner]
+    return pairs, discount_repeats(grid, signal_basis, pairs, fits[frame, source, partner])
+
+
+def fit(grid: Grid, signal_basis: Complex, frequencies: Real) -> Real:
+    """‖Qsᴴa‖² for unit-norm a: the share of each steering vector in the signal subspace."""
+    share: Real = squared(adjoint(signal_basis) @ grid.steering(frequencies)).sum(1) / grid.sensors
+    return discount_repeats(grid, signal_basis, frequencies, share)
+
+
+def discount_repeats(grid: Grid, signal_basis: Complex, frequencies: Real, fits: Real) -> Real:
+    """The fits (F, P), lowered for a direction that only repeats a better one nearby.
+
+    A repeat lies in the subspace as well as the original does. What tells it from a second
+    source is that the part of its steering vector which is new does not.
+    """
+    points = np.divide(frequencies, grid.beamwidths, order="C").view(np.complex128)
+    distances = abs(points - points.swapaxes(1, 2))
+    if np.count_nonzero(distances >= _NEAR) == distances.size - fits.size:
+        return fits
+    fits, rank = fits.copy(), (-fits).argsort(kind="stable").argsort()
+    behind = (distances < _NEAR) & (rank[:, None] < rank[:, :, None])
+    for frame, source in np.argwhere(behind.any(-1)):
+        group = [*np.flatnonzero(behind[frame, source]), source]
+        new = orthonormal(grid.steering(frequencies[None, frame, group]))[0, :, -1]
+        share = squared(new.conj() @ signal_basis[frame]).sum()
+        fits[frame, source] = min(fits[frame, source], share)
+    return fits

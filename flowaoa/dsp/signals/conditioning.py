@@ -1,0 +1,80 @@
+"""From measured samples to snapshots: framing, band selection, calibration and channel checks."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from flowaoa.dsp.kernels.linalg import TINY, Complex, Index, Real, row_power, squared
+from flowaoa.dsp.signals.subspace import dominant_of_snapshots
+
+# A channel this far below the others carries little but its receiver's noise.
+DEAD = 0.02
+
+
+def frames_of(samples: Complex, length: int, hop: int) -> Complex:
+    """Every whole frame of a stream, as a view: (C, T) → (F, C, length)."""
+    if samples.shape[1] < length:
+        return np.empty((0, len(samples), length), samples.dtype)
+    return sliding_window_view(samples, length, axis=1)[:, ::hop].swapaxes(0, 1)
+
+
+def band_bins(length: int, low: float, high: float) -> Index:
+    """The bins of a `length`-point transform within a band in cycles per sample, even below 0."""
+    first, last = np.ceil(low * length - 1e-9), np.floor(high * length + 1e-9)
+    return np.arange(int(first), int(last) + 1)[:length]
+
+
+def select_band(samples: Complex, bins: Index) -> Complex:
+    """Narrowband snapshots (F, C, bins): the frame's Fourier coefficients in one band.
+
+    They are scaled so that their mean power is the band's power. A light taper keeps strong
+    signals outside the band from leaking in, and leaves the bins nearly independent.
+    """
+    length = samples.shape[-1]
+    edge = np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / (length / 8)
+    taper = np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+    taper *= np.sqrt(len(bins) / (length * (taper @ taper)))
+    transform = np.fft.fft if np.iscomplexobj(samples) else np.fft.rfft
+    return np.ascontiguousarray(transform(samples * taper)[..., bins])
+
+
+def band_offset(snapshots: Complex) -> Real:
+    """Where each frame's power is centred in its band, from -0.5 (low edge) to 0.5."""
+    power = squared(snapshots).sum(1)
+    places = (np.arange(power.shape[1]) + 0.5) / power.shape[1] - 0.5
+    centre: Real = power @ places / (power.sum(1) + TINY)
+    return centre
+
+
+def reference_response(snapshots: Complex) -> tuple[Complex, float]:
+    """Each sensor's response (S,) to the one source in snapshots (S, L).
+
+    Also how strong the second eigenvalue is beside that source's.
+    """
+    found = dominant_of_snapshots(snapshots[None].astype(np.complex128), min(2, *snapshots.shape))
+    gains = found.basis[0, :, 0]
+    strongest = gains[abs(gains).argmax()]
+    gains *= strongest.conj() / abs(strongest) / np.sqrt(squared(gains).mean())
+    return gains, float(found.values[0, 1:].sum() / found.values[0, 0])
+
+
+def dead_channels(power: Real, share: float = DEAD) -> Index:
+    """Channels that are silent in some frame, from their powers (F, C)."""
+    typical = np.sort(power, axis=1)[:, 3 * power.shape[1] // 4, None]
+    return np.flatnonzero((power < share * typical).any(0))
+
+
+def mean_share(frame: Complex) -> float:
+    """The share of a frame's power (C, L) that its channels' means hold."""
+    return float(frame.shape[1] * squared(frame.mean(1)).sum() / row_power(frame).sum())
+
+
+def duplicate_channels(frame: Complex, channels: Index) -> list[tuple[int, int]]:
+    """Pairs of the given channels with the same samples, not all zero, in a frame (C, L)."""
+    first_with: dict[bytes, int] = {}
+    if len(set(frame[:, -1].tolist())) == len(frame):  # the usual case, and cheap
+        return []
+    live = (channel for channel in channels.tolist() if frame[channel].any())
+    pairs = [
+        (first_with.setdefault(frame[channel].tobytes(), channel), channel) for channel in live
+    ]
+    return [(first, second) for first, second in pairs if first != second]

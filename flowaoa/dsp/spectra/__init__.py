@@ -1,0 +1,1 @@
+"""Spatial spectra and their peaks."""

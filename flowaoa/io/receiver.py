@@ -1,0 +1,143 @@
+"""From a receiver's channels to the snapshots of an array."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flowaoa.core.errors import InputError
+from flowaoa.core.text import listing
+from flowaoa.dsp.kernels.linalg import Complex, Index, Mask, Real, every, row_power
+from flowaoa.dsp.signals import conditioning
+from flowaoa.model import Array, Snapshots
+
+# With fewer, two channels of a coarse converter can be equal by chance.
+_SNAPSHOTS_TO_COMPARE = 8
+# A wavelength that is wrong by this share moves a source at 30° by one degree.
+_FREQUENCY_ERROR = 0.03
+# In frames. An offset lasts, and a lone frame has little time to spare.
+_OFFSET_CHECK_INTERVAL = 16
+_LEAVE_OUT = "Repair it, or put -1 in its place in 'channels' and use AutoEstimator."
+
+
+def real_samples() -> InputError:
+    return InputError(
+        "the samples are real, so each source would have a mirror image.",
+        "Choose a band, as in band: [2900, 3100] (Hz), or give complex (I and Q) samples.",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """In order: the channel map, mean removal, the band, calibration and conjugation."""
+
+    array: Array
+    channels: Index  # of each sensor; -1 for none
+    conjugate: bool = False
+    remove_mean: bool = False
+    band: tuple[float, float] | None = None  # in cycles per sample
+    frequency_hz: float | None = None
+    gains: Complex | None = None  # of each sensor's channel
+
+    @cached_property
+    def width(self) -> int:
+        """How many channels the data must have."""
+        return int(self.channels.max()) + 1
+
+    def snapshots_in(self, samples: int) -> int:
+        """How many snapshots a frame of so many samples gives."""
+        return samples if self.band is None else len(self._bins(samples))
+
+    def __call__(self, frames: Complex, warn: Callable[[str], None], first: int = 0) -> Snapshots:
+        """(frames, channels, samples), numbered from `first`, as snapshots. Bad frames fail."""
+        if self.band is None and frames.dtype.kind != "c":
+            raise real_samples()
+        data = (
+            frames if self._direct and frames.shape[1] == self.width else frames[:, self.channels]
+        )
+        if self.array.grid.present is not None:
+            data[:, ~self.array.grid.present] = 0
+        with np.errstate(all="ignore"):  # NaN and infinity fail their frames below
+            data = self._conditioned(data)
+            power = row_power(data)
+        snapshots = Snapshots(array=self.array, data=data)
+        weakest, strongest = float(power.min()), float(power.max())
+        usable: Mask | slice = slice(None)
+        # Where all channels of all frames are alike in power, no frame or channel is dead.
+        if not 0 < conditioning.DEAD * strongest < weakest:
+            total = power.sum(1, dtype=float)
+            snapshots = snapshots.failing(~np.isfinite(total), "the frame holds NaN or infinity")
+            snapshots = snapshots.failing(total == 0, "the frame is all zeros")
+            usable = ~snapshots.failed
+            if not usable.any():
+                return snapshots
+            if frames.shape[2] > 1:
+                self._check_dead(power[usable], data.shape[2], warn)
+        if frames.shape[2] >= _SNAPSHOTS_TO_COMPARE:
+            self._check_twins(frames[usable][0], warn)
+        if self.band is None and -first % _OFFSET_CHECK_INTERVAL < len(frames):
+            self._check_offset(data[usable][0], warn)
+        if self.array.relative_bandwidth > _FREQUENCY_ERROR:
+            self._check_centring(data[usable], warn)
+        if not every(data[:, -1, 0].imag):
+            # A noiseless source at boresight is real too, but has no mirror image.
+            real = ~snapshots.failed & ~data.imag.any((1, 2)) & (data != data[:, :1]).any((1, 2))
+            snapshots = snapshots.failing(real, "the samples have no imaginary part; choose a band")
+        return snapshots
+
+    def _conditioned(self, data: Complex) -> Complex:
+        if self.remove_mean:
+            data = data - data.mean(-1, keepdims=True)
+        if self.band is not None:
+            data = conditioning.select_band(data, self._bins(data.shape[-1]))
+        if self.gains is not None:
+            data = data * (1 / self.gains[:, None]).astype(data.dtype)
+        return np.ascontiguousarray(data.conj() if self.conjugate else data)
+
+    def _bins(self, samples: int) -> Index:
+        low, high = self.band or (0, 0)
+        bins = conditioning.band_bins(samples, low, high)
+        if not len(bins):
+            cause = f"frames of {samples} samples are too short to resolve the band."
+            remedy = f"Widen it, or set 'snapshots' to at least {int(np.ceil(1 / (high - low)))}."
+            raise InputError(cause, remedy, "band")
+        return bins
+
+    @cached_property
+    def _direct(self) -> bool:
+        return bool((self.channels == np.arange(len(self.channels))).all())
+
+    @cached_property
+    def _used(self) -> Index:
+        return self.channels[self.channels >= 0]
+
+    def _check_centring(self, data: Complex, warn: Callable[[str], None]) -> None:
+        if (
+            abs(np.median(conditioning.band_offset(data))) * self.array.relative_bandwidth
+            > _FREQUENCY_ERROR
+        ):
+            warn("the signal lies off the band's centre, which biases angles. Narrow the band.")
+
+    def _check_offset(self, frame: Complex, warn: Callable[[str], None]) -> None:
+        if conditioning.mean_share(frame) > max(20 / frame.shape[1], 0.02):
+            warn(
+                "the channels have a steady mean, which counts as a source at 0 Hz. If it is the "
+                "receiver's DC offset, set remove_mean: true."
+            )
+
+    def _check_dead(self, power: Real, snapshots: int, warn: Callable[[str], None]) -> None:
+        power = power[:, self.channels >= 0]
+        silent = conditioning.dead_channels(power, conditioning.DEAD**3)
+        # Within one frame or a few snapshots, a healthy channel can fade.
+        if snapshots >= _SNAPSHOTS_TO_COMPARE:
+            silent = np.union1d(silent, conditioning.dead_channels(power.sum(0, keepdims=True)))
+        dead = self._used[silent]
+        if len(dead) and len(self._used) > 2:
+            warn(f"channel {listing(dead, 'and', quote=False)} is dead or faint. {_LEAVE_OUT}")
+
+    def _check_twins(self, frame: Complex, warn: Callable[[str], None]) -> None:
+        twins = conditioning.duplicate_channels(frame, self._used)
+        if 2 * len(twins) < len(self._used):  # more is a noiseless scene
+            for first, second in twins:
+                warn(f"channel {second} duplicates channel {first}. {_LEAVE_OUT}")
