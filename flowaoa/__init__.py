@@ -1,10 +1,11 @@
 """2-D angle-of-arrival estimation as graphs of Python blocks."""
 
 from flowaoa.api import Graph, load
-from flowaoa.core.block import Block, Context, Sink
+from flowaoa.core.block import Block, Context
 from flowaoa.core.errors import FlowaoaError, GraphError, InputError, NoAnswer
+from flowaoa.core.sink import Sink, Table
 from flowaoa.core.tally import Tally
-from flowaoa.result import Result, Table
+from flowaoa.runtime.result import Result
 from flowaoa.runtime.runner import Runner
 from flowaoa.version import __version__
 

@@ -22,10 +22,10 @@ from flowaoa.graph.nodes import Findings, Node, from_data
 from flowaoa.graph.pipeline import Pipeline
 from flowaoa.graph.reader import read_file, to_yaml
 from flowaoa.graph.validation import Validation
-from flowaoa.result import Result
 from flowaoa.runtime.checkpoint import Checkpoint
 from flowaoa.runtime.collector import Collector
 from flowaoa.runtime.job import ENDLESS, Job
+from flowaoa.runtime.result import Result
 from flowaoa.runtime.runner import Runner, first_frames
 
 Overrides = Mapping[str, Any] | None

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from flowaoa.api import Graph, load
-from flowaoa.core.block import Block, Context, Input, Sink
+from flowaoa.core.block import Block, Context, Input
+from flowaoa.core.sink import Sink
 from flowaoa.core.tally import Tally, plain
 from flowaoa.core.wire import Batch
 from flowaoa.graph.pipeline import Pipeline, Step

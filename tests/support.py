@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import flowaoa
-from flowaoa.dsp.manifolds.grid import Axis, Grid
+from flowaoa.dsp.manifolds.axis import Axis
+from flowaoa.dsp.manifolds.grid import Grid
 from tests import textbook
 
 ROOT = Path(__file__).parent.parent

@@ -5,8 +5,7 @@ from pydantic import Field
 
 from flowaoa import InputError
 from flowaoa.dsp.kernels.linalg import Complex, Real
-from flowaoa.dsp.kernels.peaks import Scan
-from flowaoa.dsp.manifolds.grid import Axis
+from flowaoa.dsp.manifolds.axis import Axis, ConeScan
 from flowaoa.dsp.separable import music
 from flowaoa.dsp.separable.esprit import esprit
 from flowaoa.dsp.separable.roots import root_music
@@ -62,10 +61,10 @@ class OneDEstimator(Searching):
             case "root_music":
                 return root_music(axis, basis)
             case "music":
-                return music.music(Scan(axis, self.step_deg), basis, self.fine_step_deg)
+                return music.music(ConeScan(axis, self.step_deg), basis, self.fine_step_deg)
             case "music_opt":
-                return music.music_opt(Scan(axis, self.step_deg), basis, self.tolerance_deg)
+                return music.music_opt(ConeScan(axis, self.step_deg), basis, self.tolerance_deg)
             case "gold_music":
-                return music.gold_music(Scan(axis, self.step_deg), basis, self.tolerance_deg)
+                return music.gold_music(ConeScan(axis, self.step_deg), basis, self.tolerance_deg)
             case "irregular_root_music":
                 return music.irregular_root_music(axis, basis)

@@ -13,9 +13,10 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
+from flowaoa.core.display import cell, filled_columns, is_text
+from flowaoa.core.sink import Table
 from flowaoa.core.text import printable
-from flowaoa.report.tables import cell, filled_columns, is_text, label_keys
-from flowaoa.result import Table
+from flowaoa.report.tables import label_keys
 
 _MOST_ROWS = 200
 _WIDEST_CELL = 60

@@ -15,8 +15,8 @@ from flowaoa.core.text import plural, printable
 from flowaoa.graph.nodes import Findings
 from flowaoa.graph.reader import read_text
 from flowaoa.report.folder import REPORT
-from flowaoa.result import Result
 from flowaoa.runtime.executors import connect
+from flowaoa.runtime.result import Result
 
 GraphFile = Annotated[Path, typer.Argument(metavar="GRAPH", help="A YAML graph.")]
 Settings = Annotated[

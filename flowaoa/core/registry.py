@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from flowaoa.core.block import Block, ports_of
+from flowaoa.core.block import Block
 from flowaoa.core.errors import InputError
+from flowaoa.core.ports import ports_of
 from flowaoa.core.text import suggestion
 
 BlockType = type[Block] | Path  # a path is a subgraph

@@ -8,7 +8,9 @@ from typing import Any
 
 import networkx as nx
 
-from flowaoa.core.block import Block, Ports, Sink, ports_of
+from flowaoa.core.block import Block
+from flowaoa.core.ports import Ports, ports_of
+from flowaoa.core.sink import Sink
 from flowaoa.core.wire import Sizes
 from flowaoa.graph.wiring import Inputs, Wire
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from flowaoa.core.block import ports_of
+from flowaoa.core.ports import ports_of
 from flowaoa.graph import document
 from flowaoa.graph.expansion import Library
 

@@ -6,8 +6,9 @@ from typing import Any
 import networkx as nx
 
 from flowaoa.core import limits
-from flowaoa.core.block import Block, Context, plan_sizes, ports_of
+from flowaoa.core.block import Block, Context
 from flowaoa.core.errors import GraphError, InputError, Problem
+from flowaoa.core.ports import plan_sizes, ports_of
 from flowaoa.core.text import brief
 from flowaoa.graph import sweep
 from flowaoa.graph.expansion import Draft, Expansion, Library, Scope

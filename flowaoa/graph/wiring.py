@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from flowaoa.core.block import Port, ports_of
 from flowaoa.core.errors import Place
+from flowaoa.core.ports import Port, ports_of
 from flowaoa.core.text import brief, listing, suggestion
 from flowaoa.core.wire import Batch
 from flowaoa.graph.expansion import Draft, Expansion, Scope, named_wires

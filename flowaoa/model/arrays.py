@@ -14,7 +14,8 @@ from flowaoa.core import limits
 from flowaoa.core.errors import InputError
 from flowaoa.core.parameters import Count, Parameters, Positive
 from flowaoa.dsp.kernels.linalg import Complex, Real
-from flowaoa.dsp.manifolds.grid import Axis, Grid
+from flowaoa.dsp.manifolds.axis import Axis
+from flowaoa.dsp.manifolds.grid import Grid
 
 SPEED_OF_LIGHT = 299_792_458.0
 AXES = ("horizontal", "vertical")

@@ -9,7 +9,7 @@ import numpy as np
 from flowaoa.core.wire import Batch
 from flowaoa.dsp.fitting.auto import Sources
 from flowaoa.dsp.kernels.linalg import Index, Mask, Real
-from flowaoa.model import angles
+from flowaoa.model.angles import azel_of, cone_of, is_physical, variances
 from flowaoa.model.arrays import Array
 from flowaoa.model.layout import Layout
 
@@ -58,7 +58,7 @@ class Directions(Batch):
     @property
     def cone_deg(self) -> Real:
         """(F, P, 2): degrees from +x and from +z."""
-        return angles.cone_of(self.uv)
+        return cone_of(self.uv)
 
     @property
     def azel_deg(self) -> Real:
@@ -67,13 +67,13 @@ class Directions(Batch):
         Noise can push an estimate near endfire just outside the unit disc. It is put on the rim.
         """
         exists = ~self.outside & self.array.planar
-        return np.where(exists[..., None], angles.azel_of(self.uv), np.nan)
+        return np.where(exists[..., None], azel_of(self.uv), np.nan)
 
     @property
     def outside(self) -> Mask:
         """(F, P): which are too far outside the unit disc to be directions in space."""
         known = ~np.isnan(self.uv).any(-1)
-        beyond: Mask = known & ~angles.is_physical(self.uv / (1 + self._rim))
+        beyond: Mask = known & ~is_physical(self.uv / (1 + self._rim))
         return beyond & self.array.planar
 
     @property
@@ -84,13 +84,13 @@ class Directions(Batch):
     @property
     def std_cone_deg(self) -> Real:
         """(F, P, 2): standard errors of the cone angles."""
-        errors: Real = np.sqrt(angles.variances("cone", self.uv, self._covariance))
+        errors: Real = np.sqrt(variances("cone", self.uv, self._covariance))
         return errors
 
     @property
     def std_azel_deg(self) -> Real:
         """(F, P, 2): standard errors of azimuth and elevation."""
-        errors = np.sqrt(angles.variances("azel", self.uv, self._covariance))
+        errors = np.sqrt(variances("azel", self.uv, self._covariance))
         return np.where(np.isnan(self.azel_deg), np.nan, errors)
 
     @property
@@ -169,7 +169,7 @@ class Frequencies(Batch):
     @property
     def cone_deg(self) -> Real:
         """(F, P): degrees from this axis."""
-        return angles.cone_of(self.values)
+        return cone_of(self.values)
 
     def defect(self, sizes: Layout) -> str | None:
         wanted = 1 if self.array.shape[self.axis] == 1 else sizes.sources

@@ -9,7 +9,7 @@ import numpy as np
 from flowaoa.core.wire import Batch
 from flowaoa.dsp.fitting.auto import Signal
 from flowaoa.dsp.kernels.linalg import Complex, Real, row_power, trace
-from flowaoa.dsp.manifolds.grid import Axis
+from flowaoa.dsp.manifolds.axis import Axis
 from flowaoa.dsp.signals import subspace
 from flowaoa.dsp.signals.covariance import sample_covariance
 from flowaoa.model.arrays import Array

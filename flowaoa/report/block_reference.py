@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from pydantic import BaseModel
 
-from flowaoa.core.block import ports_of
 from flowaoa.core.parameters import models_in
+from flowaoa.core.ports import ports_of
 from flowaoa.graph.expansion import Library, Scope
 
 _WORDS = {int: "integer", float: "number", bool: "true or false", str: "text", Path: "path"}

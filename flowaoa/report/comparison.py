@@ -10,11 +10,12 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from flowaoa.core.display import cell
+from flowaoa.core.sink import Table
 from flowaoa.core.tally import Row
 from flowaoa.dsp.kernels.linalg import Real
 from flowaoa.report import style
-from flowaoa.report.tables import cell, label_keys
-from flowaoa.result import Table
+from flowaoa.report.tables import label_keys
 
 _MOST_PANELS = 12
 _MOST_CATEGORIES = 40

@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from flowaoa.core.display import rendered
 from flowaoa.core.errors import InputError
 from flowaoa.core.storage import write_versioned, write_whole
 from flowaoa.core.text import listing
 from flowaoa.report.tables import to_csv
-from flowaoa.result import Result
 from flowaoa.runtime import checkpoint
+from flowaoa.runtime.result import Result
 
 REPORT, RESULTS, GRAPH = "report.html", "results.json", "graph.yaml"
 _VERSION = 1
@@ -58,7 +59,7 @@ class Folder:
             )
 
     def write(self, result: Result, save_graph: Callable[[Path], None]) -> None:
-        from flowaoa.report import sensors, style
+        from flowaoa.report import sensors
         from flowaoa.report.page import report_html, versions
 
         earlier, written = self._listed(), set()
@@ -79,9 +80,9 @@ class Folder:
             figures.append(("", "array", array))
         pictures: dict[str, list[bytes]] = {}
         for owner, stem, figure in figures:
-            pictures.setdefault(owner, []).append(style.rendered(figure, "png"))
+            pictures.setdefault(owner, []).append(rendered(figure, "png"))
             put(f"{stem}.png", pictures[owner][-1])
-            put(f"{stem}.pdf", style.rendered(figure, "pdf"))
+            put(f"{stem}.pdf", rendered(figure, "pdf"))
         graph_text = (self.path / GRAPH).read_text("utf-8")
         put(REPORT, report_html(result, pictures, pictures[""][-1] if array else None, graph_text))
         about = {"name": result.name, "seed": result.seed, "complete": result.complete}

@@ -1,16 +1,13 @@
 """The HTML report: one file that needs nothing else."""
 
 import platform
-from base64 import b64encode
-from collections.abc import Iterable
 from html import escape
 from importlib.metadata import version
 
-from flowaoa.core.text import plural, printable
-from flowaoa.report import style
+from flowaoa.core.display import images_html, table_html, text_html, warnings_html
+from flowaoa.core.text import plural
 from flowaoa.report.diagram import to_svg
-from flowaoa.report.tables import to_html
-from flowaoa.result import Result
+from flowaoa.runtime.result import Result
 from flowaoa.version import __version__
 
 _STYLE = """
@@ -42,13 +39,15 @@ def report_html(
     """`pictures` holds each table's plots as PNG."""
     facts = [f"seed {result.seed}", plural(result.frames, "frame")]
     facts += [f"{name} {number}" for name, number in versions().items()]
-    parts = [f"<h1>{_text(result.name)}</h1>", f'<p class="facts">{" · ".join(facts)}</p>']
-    parts += [f"<p>{_text(' '.join(result.description.split()))}</p>"] * bool(result.description)
-    parts += _warnings(result)
+    parts = [f"<h1>{text_html(result.name)}</h1>", f'<p class="facts">{" · ".join(facts)}</p>']
+    parts += [f"<p>{text_html(' '.join(result.description.split()))}</p>"] * bool(
+        result.description
+    )
+    parts += warnings_html(result.warnings, result.complete)
     for name, table in result.tables.items():
-        parts += [f"<h2>{_text(name)}</h2>", *_images(pictures.get(name, []), name)]
-        parts.append(f'<div class="scroll">{to_html(table)}</div>')
-    parts += ["<h2>Array</h2>", *_images([array], "the array")] if array else []
+        parts += [f"<h2>{text_html(name)}</h2>", *images_html(pictures.get(name, []), name)]
+        parts.append(f'<div class="scroll">{table_html(table)}</div>')
+    parts += ["<h2>Array</h2>", *images_html([array], "the array")] if array else []
     parts += [
         "<h2>Graph</h2>",
         to_svg(result.pipelines[0].network),
@@ -58,32 +57,6 @@ def report_html(
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{_text(result.name)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
+        f"<title>{text_html(result.name)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
     )
     return "\n".join([head, *parts, "</body>\n</html>\n"])
-
-
-def notebook_html(result: Result) -> str:
-    parts = [f"<h3>{_text(result.name)}</h3>", *_warnings(result)]
-    for name, table in result.tables.items():
-        pictures = [style.rendered(figure, "png", dpi=90) for _, figure in table.plots()]
-        parts += [f"<h4>{_text(name)}</h4>", to_html(table), *_images(pictures, name)]
-    return "\n".join(parts)
-
-
-def _text(text: str) -> str:
-    return escape(printable(text))
-
-
-def _warnings(result: Result) -> list[str]:
-    stopped = ["The run was stopped early. These figures are from the frames done."] * (
-        not result.complete
-    )
-    return [f'<p class="warning">{_text(message)}</p>' for message in stopped + result.warnings]
-
-
-def _images(pictures: Iterable[bytes], name: str) -> list[str]:
-    return [
-        f'<img alt="A plot of {_text(name)}" src="data:image/png;base64,{b64encode(png).decode()}">'
-        for png in pictures
-    ]

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
+from flowaoa.core.display import cell
 from flowaoa.core.tally import Row
 from flowaoa.model.angles import cone_of
 from flowaoa.report import style
-from flowaoa.report.tables import cell
 
 _RANGE_DB = 50
 _TRUTH: dict[str, Any] = {"color": "black", "marker": "+", "markersize": 17, "markeredgewidth": 0.9}

@@ -1,8 +1,6 @@
 """The look of every plot. Series differ by marker and dash, so they survive greyscale."""
 
-import io
 import math
-import warnings
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -80,15 +78,3 @@ def legend_below(figure: Figure) -> None:
             frameon=False,
             handlelength=3,
         )
-
-
-def rendered(figure: Figure, kind: str, dpi: int = 160) -> bytes:
-    """The figure as `png` or `pdf`."""
-    from matplotlib import rc_context
-
-    buffer = io.BytesIO()
-    # Journals refuse Matplotlib's default Type 3 fonts.
-    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
-        warnings.simplefilter("ignore", UserWarning)  # a glyph that the font lacks
-        figure.savefig(buffer, format=kind, dpi=dpi)
-    return buffer.getvalue()

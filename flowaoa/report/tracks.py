@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from flowaoa.core.display import filled_columns
+from flowaoa.core.sink import Table
 from flowaoa.report import style
-from flowaoa.report.tables import filled_columns
-from flowaoa.result import Table
 
 _MOST_SERIES = 6
 _ANGLES = {

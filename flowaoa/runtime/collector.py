@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from flowaoa.core.sink import Table, rows_at
 from flowaoa.core.tally import Row
 from flowaoa.core.text import plural
-from flowaoa.result import Result, Table, rows_at
 from flowaoa.runtime.job import Job
+from flowaoa.runtime.result import Result
 from flowaoa.runtime.work import Work
 
 

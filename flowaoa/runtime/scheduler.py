@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flowaoa.core.block import Context, Sink
+from flowaoa.core.block import Context
 from flowaoa.core.errors import FlowaoaError, NoAnswer
+from flowaoa.core.sink import Sink
 from flowaoa.core.tally import Tally
 from flowaoa.core.wire import Batch, assemble
 from flowaoa.graph.pipeline import Pipeline, Step, wires_of

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 from flowaoa.dsp.kernels import matching
-from flowaoa.dsp.manifolds.grid import Axis
+from flowaoa.dsp.manifolds.axis import Axis
 from flowaoa.dsp.noise import counting
 from flowaoa.dsp.separable import esprit, reduced, roots
 from flowaoa.dsp.spectra import spectrum

@@ -4,7 +4,8 @@ import numpy as np
 
 from flowaoa.dsp.kernels.linalg import Complex, Real, adjoint, squared
 from flowaoa.dsp.kernels.small import eigenvalues
-from flowaoa.dsp.manifolds.grid import Axis, Grid
+from flowaoa.dsp.manifolds.axis import Axis
+from flowaoa.dsp.manifolds.grid import Grid
 
 # Two sources collide in a mix only by coincidence, and not in all of these at once.
 _MIXES = 0.8 * np.exp(1j * np.array([0.7, 2.8, 4.9]))

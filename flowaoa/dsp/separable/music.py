@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from flowaoa.dsp.kernels.linalg import TINY, Complex, Real, adjoint, squared
-from flowaoa.dsp.kernels.peaks import Scan, distinct, highest_peaks
-from flowaoa.dsp.manifolds.grid import Axis
+from flowaoa.dsp.kernels.peaks import distinct, highest_peaks
+from flowaoa.dsp.manifolds.axis import Axis, ConeScan
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -23,7 +23,7 @@ def signal_power(axis: Axis, signal_basis: Complex, frequencies: Real) -> Real:
     return power
 
 
-def music(scan: Scan, signal_basis: Complex, fine_step_deg: float) -> Real:
+def music(scan: ConeScan, signal_basis: Complex, fine_step_deg: float) -> Real:
     """A coarse scan, then a fine one round each peak."""
 
     def refine(height: Height, coarse: Real) -> Real:
@@ -34,7 +34,7 @@ def music(scan: Scan, signal_basis: Complex, fine_step_deg: float) -> Real:
     return _two_stage(scan, signal_basis, refine)
 
 
-def music_opt(scan: Scan, signal_basis: Complex, tolerance_deg: float) -> Real:
+def music_opt(scan: ConeScan, signal_basis: Complex, tolerance_deg: float) -> Real:
     """A coarse scan, then bounded scalar minimisation by successive parabolas."""
 
     def refine(height: Height, coarse: Real) -> Real:
@@ -52,7 +52,7 @@ def music_opt(scan: Scan, signal_basis: Complex, tolerance_deg: float) -> Real:
     return _two_stage(scan, signal_basis, refine)
 
 
-def gold_music(scan: Scan, signal_basis: Complex, tolerance_deg: float) -> Real:
+def gold_music(scan: ConeScan, signal_basis: Complex, tolerance_deg: float) -> Real:
     """A coarse scan, then golden-section search. Rangarao and Venkatanarasimhan, 2013."""
 
     def refine(height: Height, coarse: Real) -> Real:
@@ -93,7 +93,9 @@ def irregular_root_music(axis: Axis, signal_basis: Complex) -> Real:
     return np.where(distinct(best[..., None], found), best, np.nan)
 
 
-def _two_stage(scan: Scan, signal_basis: Complex, refine: Callable[[Height, Real], Real]) -> Real:
+def _two_stage(
+    scan: ConeScan, signal_basis: Complex, refine: Callable[[Height, Real], Real]
+) -> Real:
     def height(angles: Real) -> Real:
         frequencies = scan.frequency(angles).reshape(len(angles), -1)
         return signal_power(scan.axis, signal_basis, frequencies).reshape(angles.shape)

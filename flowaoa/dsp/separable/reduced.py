@@ -7,8 +7,9 @@ turns its inverse and its determinant into those of the P × P matrix M·I - T�
 import numpy as np
 
 from flowaoa.dsp.kernels.linalg import Complex, Real, adjoint, squared
-from flowaoa.dsp.kernels.peaks import Scan, highest_peaks
-from flowaoa.dsp.manifolds.grid import Axis, Grid
+from flowaoa.dsp.kernels.peaks import highest_peaks
+from flowaoa.dsp.manifolds.axis import Axis, ConeScan
+from flowaoa.dsp.manifolds.grid import Grid
 from flowaoa.dsp.separable.esprit import from_phase
 from flowaoa.dsp.separable.roots import phases_of_nearest_roots
 
@@ -19,7 +20,7 @@ _RIDGE = 1e-12
 def rd_music(grid: Grid, signal_basis: Complex, step_deg: float) -> Real:
     """Frequencies (F, P, 2) from the peaks of [Q(u)⁻¹]₁₁, with NaN where there are too few."""
     cube = signal_basis.reshape(len(signal_basis), *grid.shape, -1)
-    scan = Scan(grid.horizontal, step_deg)
+    scan = ConeScan(grid.horizontal, step_deg)
     samples = scan.frequency(scan.angles)
     lags, coefficients = _lag_polynomial(grid.horizontal, cube)
     by_lag = np.exp(2j * np.pi * lags[:, None] * samples)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowaoa.dsp.kernels.linalg import Complex, Real, adjoint, squared, trace
-from flowaoa.dsp.kernels.peaks import Scan, distinct, highest_peaks
+from flowaoa.dsp.kernels.peaks import distinct, highest_peaks
+from flowaoa.dsp.manifolds.axis import ConeScan
 from flowaoa.dsp.manifolds.grid import Grid
 
 
@@ -64,7 +65,7 @@ def search(grid: Grid, form: Form, count: int, step_deg: float, fine_step_deg: f
 
     A coarse scan in both cone angles, then a fine one round each peak.
     """
-    scans = [Scan(axis, step_deg) for axis in grid.axes]
+    scans = [ConeScan(axis, step_deg) for axis in grid.axes]
     across, up = (scan.axis.steering(scan.frequency(scan.angles)) for scan in scans)
     circular = [scan.circular for scan in scans]
     # One frame's scan fills the cache.

@@ -1,17 +1,32 @@
-"""What a run gives back."""
+"""Sinks, and the tables that they give."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from flowaoa.core.block import Sink
+from flowaoa.core.block import Block
+from flowaoa.core.display import columns_of, table_html
 from flowaoa.core.errors import InputError
 from flowaoa.core.tally import Row, Tally, plain
-from flowaoa.graph.pipeline import Pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Sink(Block):
+    """A block whose `process` returns a Tally. It sees every frame, failed ones too."""
+
+    shown: ClassVar[tuple[str, ...]] = ()  # the columns for a terminal; all if empty
+    essential: ClassVar[int] = 1000  # how many of them stay, however narrow it is
+    per_frame: ClassVar[bool] = False  # whether rows are final as soon as their frame is done
+
+    def rows(self, tally: Tally) -> list[Row]:
+        """The table rows of one sweep point, from the merged tallies of its batches."""
+        raise NotImplementedError
+
+    def plots(self, table: "Table") -> Iterator[tuple[str, "Figure"]]:
+        """Figures of the whole table, each with a suffix for its file name."""
+        return iter(())
 
 
 def rows_at(point: dict[str, Any], sink: Sink, tally: Tally) -> list[Row]:
@@ -34,7 +49,7 @@ class Table(list[Row]):
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(column for row in self for column in row))
+        return columns_of(self)
 
     @property
     def sweep_keys(self) -> list[str]:
@@ -55,46 +70,4 @@ class Table(list[Row]):
         return pandas.DataFrame(list(self), columns=self.columns)
 
     def _repr_html_(self) -> str:
-        from flowaoa.report.tables import to_html
-
-        return to_html(self)
-
-
-@dataclass(frozen=True, repr=False)
-class Result:
-    """`tables` by sink name. `complete` is False if the run was cancelled."""
-
-    name: str
-    description: str
-    tables: dict[str, Table]
-    warnings: list[str]
-    seed: int
-    frames: int
-    complete: bool
-    pipelines: list[Pipeline]  # for the report; not part of the public interface
-
-    def to_pandas(self, table: str | None = None) -> Any:
-        """A table as a DataFrame. Its name may be left out if there is only one."""
-        name = next(iter(self.tables)) if table is None and len(self.tables) == 1 else table
-        if name is None or name not in self.tables:
-            raise InputError(
-                "it is not clear which table is meant.", f"Name one of {list(self.tables)}."
-            )
-        return self.tables[name].to_pandas()
-
-    def figures(self) -> dict[str, "Figure"]:
-        """Every sink's plots, as Matplotlib figures."""
-        return {
-            f"{name}{suffix}": figure
-            for name, table in self.tables.items()
-            for suffix, figure in table.plots()
-        }
-
-    def __repr__(self) -> str:
-        rows = {name: len(table) for name, table in self.tables.items()}
-        return f"<Result of {self.name!r}: {self.frames} frames, rows {rows}>"
-
-    def _repr_html_(self) -> str:
-        from flowaoa.report.page import notebook_html
-
-        return notebook_html(self)
+        return table_html(self)

@@ -1,0 +1,58 @@
+"""What a run gives back."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from flowaoa.core.display import images_html, rendered, table_html, text_html, warnings_html
+from flowaoa.core.errors import InputError
+from flowaoa.core.sink import Table
+from flowaoa.graph.pipeline import Pipeline
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """`tables` by sink name. `complete` is False if the run was cancelled."""
+
+    name: str
+    description: str
+    tables: dict[str, Table]
+    warnings: list[str]
+    seed: int
+    frames: int
+    complete: bool
+    pipelines: list[Pipeline]  # for the report; not part of the public interface
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """A table as a DataFrame. Its name may be left out if there is only one."""
+        name = next(iter(self.tables)) if table is None and len(self.tables) == 1 else table
+        if name is None or name not in self.tables:
+            raise InputError(
+                "it is not clear which table is meant.", f"Name one of {list(self.tables)}."
+            )
+        return self.tables[name].to_pandas()
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Every sink's plots, as Matplotlib figures."""
+        return {
+            f"{name}{suffix}": figure
+            for name, table in self.tables.items()
+            for suffix, figure in table.plots()
+        }
+
+    def __repr__(self) -> str:
+        rows = {name: len(table) for name, table in self.tables.items()}
+        return f"<Result of {self.name!r}: {self.frames} frames, rows {rows}>"
+
+    def _repr_html_(self) -> str:
+        parts = [f"<h3>{text_html(self.name)}</h3>", *warnings_html(self.warnings, self.complete)]
+        for name, table in self.tables.items():
+            pictures = [rendered(figure, "png", dpi=90) for _, figure in table.plots()]
+            parts += [
+                f"<h4>{text_html(name)}</h4>",
+                table_html(table),
+                *images_html(pictures, name),
+            ]
+        return "\n".join(parts)
