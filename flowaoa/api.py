@@ -244,7 +244,7 @@ def _build(
                 sweep.overridden(root, nodes, swept), file, library, copy.deepcopy(findings)
             )
         except GraphError as error:
-            places = {problem.place for problem in error.problems if "cannot be [" in problem.cause}
+            places = {problem.place for problem in error.problems if problem.wrong_value}
             refused = {
                 k for k, n in nodes.items() if isinstance(n.value, list) and n.place in places
             }

@@ -7,6 +7,7 @@ import numpy as np
 from flowaoa import Context, InputError
 from flowaoa.core.parameters import Count
 from flowaoa.core.text import plural
+from flowaoa.core.voice import either
 from flowaoa.io.formats import open_recording
 from flowaoa.io.framing import Frames, find_axes
 from flowaoa.io.geometry import recognise
@@ -151,7 +152,11 @@ class RecordingSource(Measured):
         if stated is None:
             if self.array is None:
                 cause = f"'array' is not given, and {recording.files[0].name} states no geometry."
-                raise InputError(cause, "Describe it, as in {type: ura, shape: [4, 4]}.")
+                remedy = either(
+                    "Describe it, as in {type: ura, shape: [4, 4]}.",
+                    "Add --array, such as --array 4x4.",
+                )
+                raise InputError(cause, remedy)
             return self.array, self.channels
         grid, order = stated
         given, array = self.array, self.array or grid

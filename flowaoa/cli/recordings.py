@@ -21,18 +21,10 @@ from flowaoa.core.block import Context
 from flowaoa.core.errors import GraphError, InputError
 from flowaoa.core.storage import refuse_to_replace
 from flowaoa.core.text import printable
+from flowaoa.core.voice import as_options
 from flowaoa.io.formats import natural
 
-_WORDING = {
-    r"Describe it, as in .*": "Add --array, such as --array 4x4.",
-    r"Add 'unit: m' if .*": "For metres, give the unit: --spacing 0.04m.",
-    r"Add carrier_hz to the array": "Add --carrier",
-    r"band: \[2900, 3100\]": "--band 2900,3100",
-    r"'(axes|band|channels|snapshots)'": r"--\1",
-    r"(?<![-\w])([Ss])et '(\w+)' to": r"\1upply --set \2=NAME, where NAME is",
-    r"set iq_pairs: true": "add --set iq_pairs=true",
-    r"Add sample_rate,": "Add --set sample_rate=RATE,",
-}
+_OWN_OPTIONS = ("array", "axes", "band", "calibration", "channels", "snapshots", "sources")
 _METRES = {"m": 1, "cm": 0.01, "mm": 0.001}
 
 
@@ -195,31 +187,12 @@ def simulate(
 
 def _load(name: str, blocks: dict[str, Any], outputs: list[str], **more: Any) -> Graph:
     """Nobody wrote this graph, so its problems are told without their places in it."""
+    document = {"version": 1, "name": name, "blocks": blocks, **_given(outputs=outputs or None)}
     try:
-        graph = load(
-            {
-                "version": 1,
-                "name": name,
-                "blocks": blocks,
-                **_given(outputs=outputs or None),
-                **more,
-            }
-        )
+        with as_options(_OWN_OPTIONS):
+            return load(document | more)
     except GraphError as error:
-        first = error.problems[0]
-        cause = re.sub(r"^block '\w+': | of block '\w+'", "", first.cause)
-        raise InputError(cause, _as_options(first.remedy)) from None
-    graph.warnings[:] = [
-        re.sub(r"^graph at .*?: block '\w+': ", "", each) for each in graph.warnings
-    ]
-    return graph
-
-
-def _as_options(remedy: str) -> str:
-    """A remedy in the words of the command line."""
-    for in_graph, as_option in _WORDING.items():
-        remedy = re.sub(in_graph, as_option, remedy)
-    return remedy
+        raise InputError(error.problems[0].cause, error.problems[0].remedy) from None
 
 
 def _given(**values: Any) -> dict[str, Any]:

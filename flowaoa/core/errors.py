@@ -43,6 +43,7 @@ class Problem:
     cause: str
     remedy: str
     via: tuple[Place, ...] = ()
+    wrong_value: bool = False  # whether a parameter cannot take the value at `place`
 
     def __str__(self) -> str:
         lines = [f"{self.place}: {self.cause}", *self.place.excerpt(), f"  {self.remedy}"]

@@ -57,18 +57,23 @@ def listing(items: Iterable[object], joiner: str = "or", quote: bool = True) -> 
     return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def suggestion(wrong: object, known: Iterable[str], otherwise: str = "Remove it.") -> str:
-    """The remedy for an unknown name: the nearest known one, else all of them."""
+def near_names(wrong: object, known: Iterable[str]) -> list[str]:
+    """The known names that may have been meant, the likeliest first."""
     by_spelling = {re.sub(r"[\W_]", "", name).lower() or name: name for name in known}
     spelling = re.sub(r"[\W_]", "", str(wrong)[:100]).lower()
     near = difflib.get_close_matches(spelling, by_spelling, n=1, cutoff=0.7)
     near += [
         name for name in by_spelling if len(spelling) > 2 and spelling in name and name not in near
     ]
-    near = near[:1] if near[:1] == [spelling] else near
-    if near:
-        return f"Did you mean {listing(by_spelling[name] for name in near[:5])}?"
-    return f"Use {listing(by_spelling.values())}." if by_spelling else otherwise
+    return [by_spelling[name] for name in (near[:1] if near[:1] == [spelling] else near[:5])]
+
+
+def suggestion(wrong: object, known: Iterable[str], otherwise: str = "Remove it.") -> str:
+    """The remedy for an unknown name: the nearest known one, else all of them."""
+    names = list(dict.fromkeys(known))
+    if near := near_names(wrong, names):
+        return f"Did you mean {listing(near)}?"
+    return f"Use {listing(names)}." if names else otherwise
 
 
 def plural(count: int, noun: str) -> str:

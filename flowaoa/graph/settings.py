@@ -2,16 +2,20 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from flowaoa.core.block import Block
+from flowaoa.core.errors import InputError, Problem
 from flowaoa.core.parameters import models_in
-from flowaoa.core.text import brief, listing, suggestion
+from flowaoa.core.text import brief, listing, near_names, suggestion
+from flowaoa.core.voice import either
 from flowaoa.graph.expansion import RESERVED, Draft, Library
 from flowaoa.graph.nodes import Findings, Node
 
+_DECIMALS = "Write decimals with a point, and put lists in [brackets]."
 _EXPECTED = {
     "bool": "true or false",
     "int": "a whole number",
@@ -37,12 +41,11 @@ def configure(draft: Draft, library: Library, findings: Findings) -> Block | Non
         problems = _booleans_as_numbers(draft, node, block)
         if not problems:
             return block
-    for place, cause, remedy in problems:
-        findings.add(place, cause, remedy, draft.scope.via)
+    findings.problems += [replace(problem, via=draft.scope.via) for problem in problems]
     return None
 
 
-def _explain(draft: Draft, root: Node, failure: ValidationError) -> list[Any]:
+def _explain(draft: Draft, root: Node, failure: ValidationError) -> list[Problem]:
     by_path: defaultdict[tuple[str, ...], list[Any]] = defaultdict(list)
     places = {}
     for error in failure.errors():
@@ -51,22 +54,26 @@ def _explain(draft: Draft, root: Node, failure: ValidationError) -> list[Any]:
             path = (*path, str(error["loc"][-1]))
         by_path[path].append(error)
         places[path] = node, models, about
-    problems = []
-    for path, errors in by_path.items():
-        # Of a union's complaints, those about the inside of a value are the relevant ones.
-        if any(other[: len(path)] == path and other != path for other in by_path) and path:
-            continue
-        problem = _describe(draft.name, path, errors, *places[path])
-        problems.append(problem)
     # A misspelt key is one mistake, not also a missing one.
     meant = {
-        found[1] for *_, remedy in problems if (found := re.match("Did you mean '(.*?)'", remedy))
+        (*path[:-1], name)
+        for path, errors in by_path.items()
+        if any(error["type"] == "extra_forbidden" for error in errors)
+        for name in near_names(path[-1], _keys(places[path][1], path))[:1]
     }
     return [
-        p
-        for p in problems
-        if not any(re.search(f"lacks '(.*\\.)?{re.escape(m)}'", p[1]) for m in meant)
+        _describe(draft.name, path, errors, *places[path])
+        for path, errors in by_path.items()
+        if not (path in meant and errors[0]["type"] == "missing")
+        # Of a union's complaints, those about the inside of a value are the relevant ones.
+        and not (path and any(other[: len(path)] == path != other for other in by_path))
     ]
+
+
+def _keys(models: list[type[BaseModel]], path: tuple[str, ...]) -> list[str]:
+    """What may stand in place of a path's last key."""
+    known = [field for model in models for field in model.model_fields]
+    return known + list(RESERVED) * (len(path) == 1)
 
 
 def _follow(
@@ -101,51 +108,55 @@ def _describe(
     node: Node,
     models: list[type[BaseModel]],
     about: str,
-) -> tuple[Any, str, str]:
+) -> Problem:
     name, kinds = ".".join(path), {error["type"]: error for error in errors}
-    subject = f"'{name}' of block '{block}'" if path else f"block '{block}'"
+    subject = either(f"'{name}' of block '{block}'", f"'{name}'") if path else f"block '{block}'"
     about = " ".join(about.split())
     if "extra_forbidden" in kinds:
-        known = [field for model in models for field in model.model_fields]
-        remedy = suggestion(path[-1], known + list(RESERVED) * (len(path) == 1))
+        remedy = suggestion(path[-1], _keys(models, path))
         if ":" in path[-1]:
             remedy = "Put a space after the colon."
         elif node.value is None and path[-1][:1].isdigit():
-            remedy = "Write decimals with a point, and put lists in [brackets]."
-        return node.start, f"block '{block}' has no parameter '{name}'.", remedy
+            remedy = _DECIMALS
+        return Problem(node.start, f"block '{block}' has no parameter '{name}'.", remedy)
     if "missing" in kinds and isinstance(node.value, dict):
-        return node.start, f"block '{block}' lacks '{name}'.", f"Add it. {about}".strip()
+        return Problem(node.start, f"block '{block}' lacks '{name}'.", f"Add it. {about}".strip())
     if "value_error" in kinds:
-        cause, _, remedy = str(kinds["value_error"]["ctx"]["error"]).partition(". ")
+        cause, remedy = _reasons(kinds["value_error"]["ctx"]["error"])
         place = node.place if path else node.start
-        return place, f"{subject}: {cause.rstrip('.')}.", remedy or about or "Change it."
+        return Problem(place, f"{subject}: {cause}", remedy or about or "Change it.")
     if "union_tag_not_found" in kinds:
-        return node.place, f"{subject} has no 'type'.", about
+        return Problem(node.place, f"{subject} has no 'type'.", about)
     if error := kinds.get("union_tag_invalid"):
         choices = re.findall("'(.*?)'", error["ctx"]["expected_tags"])
         tag = node.child("type") or node
-        return (
-            tag.place,
-            f"{subject} has no type {brief(tag.plain())}.",
-            suggestion(tag.value, choices),
-        )
+        cause = f"{subject} has no type {brief(tag.plain())}."
+        return Problem(tag.place, cause, suggestion(tag.value, choices))
     cause = f"{subject} cannot be {brief(node.plain())}."
+    return Problem(node.place, cause, _better_value(node, path, errors, about), wrong_value=True)
+
+
+def _reasons(error: Exception) -> tuple[str, str]:
+    """The cause and the remedy that a validator gave. A plain ValueError has them as sentences."""
+    if isinstance(error, InputError):
+        return error.cause, error.remedy
+    cause, _, remedy = str(error).partition(". ")
+    return f"{cause.rstrip('.')}.", remedy
+
+
+def _better_value(node: Node, path: tuple[str, ...], errors: list[Any], about: str) -> str:
     if isinstance(node.value, str) and "$" in node.value:
-        return (
-            node.place,
-            cause,
-            "Write $name alone, with no arithmetic or braces. Pair values in a list of sweeps.",
-        )
+        return "Write $name alone, with no arithmetic or braces. Pair values in a list of sweeps."
     if isinstance(node.value, str) and re.fullmatch(r"[-+\d.]+(, ?[-+\d.]+)+", node.value):
-        return node.place, cause, "Write decimals with a point, and put lists in [brackets]."
-    if list(kinds) == ["literal_error"]:
-        choices = re.findall("'(.*?)'", errors[0]["ctx"]["expected"])
-        if choices:
-            return node.place, cause, suggestion(node.value, choices)
+        return _DECIMALS
+    if all(error["type"] == "literal_error" for error in errors) and (
+        choices := re.findall("'(.*?)'", errors[0]["ctx"]["expected"])
+    ):
+        return suggestion(node.value, choices)
     if path and node.value == path[-1]:
-        return node.place, cause, f"For a variable, write ${node.value}."
+        return f"For a variable, write ${node.value}."
     expected = listing(dict.fromkeys(map(_expectation, errors)), quote=False)
-    return node.place, cause, f"It must be {expected}. {about}".strip()
+    return f"It must be {expected}. {about}".strip()
 
 
 def _expectation(error: Any) -> str:
@@ -162,11 +173,11 @@ def _expectation(error: Any) -> str:
     )
 
 
-def _booleans_as_numbers(draft: Draft, node: Node, value: Any, path: str = "") -> list[Any]:
+def _booleans_as_numbers(draft: Draft, node: Node, value: Any, path: str = "") -> list[Problem]:
     """pydantic reads true as 1, which is never what was meant."""
     if isinstance(node.value, bool) and type(value) in (int, float):
         cause = f"'{path[1:]}' of block '{draft.name}' cannot be {brief(node.value)}."
-        return [(node.place, cause, "It must be a number.")]
+        return [Problem(node.place, cause, "It must be a number.")]
     if isinstance(value, BaseModel):
         inner = [(key, child, getattr(value, key, None)) for key, child in node.entries.items()]
     elif isinstance(node.value, list) and isinstance(value, list | tuple):

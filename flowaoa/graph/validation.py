@@ -10,6 +10,7 @@ from flowaoa.core.block import Block, Context
 from flowaoa.core.errors import GraphError, InputError, Problem
 from flowaoa.core.ports import plan_sizes, ports_of
 from flowaoa.core.text import brief
+from flowaoa.core.voice import either, in_block
 from flowaoa.graph import sweep
 from flowaoa.graph.expansion import Draft, Expansion, Library, Scope
 from flowaoa.graph.nodes import Findings, Node
@@ -62,7 +63,8 @@ class Validation:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{w.place}: {w.cause} {w.remedy}".strip() for w in self._warnings.values()]
+        told = ((w.place, f"{w.cause} {w.remedy}".strip()) for w in self._warnings.values())
+        return [either(f"{place}: {message}", message) for place, message in told]
 
     def _warn(self, problem: Problem) -> None:
         self._warnings.setdefault((problem.place, problem.cause), problem)
@@ -133,12 +135,10 @@ class Validation:
         except InputError as error:
             node = draft.node.child(error.at or "")
             place = node.place if node else draft.node.start
-            findings.add(
-                place, f"block '{draft.name}': {error.cause}", error.remedy, draft.scope.via
-            )
+            findings.add(place, in_block(draft.name, error.cause), error.remedy, draft.scope.via)
             return None
         for message in context.warnings:
-            self._warn(Problem(draft.node.start, f"block '{draft.name}': {message}", ""))
+            self._warn(Problem(draft.node.start, in_block(draft.name, message), ""))
         return Step(draft.name, block, inputs, given, sizes, tuple(context.files))
 
     def _warn_of_unused(self, pipeline: Pipeline, top: Scope) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from flowaoa.core.errors import InputError
 from flowaoa.core.text import listing
+from flowaoa.core.voice import key
 from flowaoa.dsp.kernels.linalg import squared
 from flowaoa.dsp.signals.conditioning import dead_channels, reference_response
 from flowaoa.io.framing import WHOLE_FRAME_VALUES, Frames
@@ -34,7 +35,7 @@ def measure_gains(
     response, second = reference_response(np.concatenate(found.data[~found.failed], axis=1)[used])
     if len(dead := front.channels[used][dead_channels(squared(response)[None], _DEAD_GAIN)]):
         cause = f"channel {listing(dead, 'and', quote=False)} is dead in the reference {name}."
-        raise InputError(cause, "Record it again, or put -1 in its place in 'channels'.")
+        raise InputError(cause, f"Record it again, or put -1 in its place in {key('channels')}.")
     if second > _STRONG_SECOND:
         warn(
             f"the reference {name} holds noise or a second source, {second:.0%} as strong as the "

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from flowaoa.core.errors import InputError
 from flowaoa.core.text import listing
+from flowaoa.core.voice import key
 from flowaoa.dsp.signals.conditioning import frames_of
 from flowaoa.io.samples import AxisName, Recording, as_numbers, reading, to_complex
 
@@ -54,14 +55,14 @@ def find_axes(
         cause = (
             f"{name} has the shape {shape}, and no axis of it has the {widths[0]} channels needed."
         )
-        remedy = "Check the array. To use some of the channels, list them in 'channels'."
+        remedy = f"Check the array. To use some of the channels, list them in {key('channels')}."
         raise InputError(cause, remedy, "path")
     if set(fitting) == {_ORDER, _ORDER[::-1]} and not recording.column_major:
         return _ORDER
     if len(fitting) > 1:
         choices = listing((f"[{', '.join(axes)}]" for axes in fitting), quote=False)
         cause = f"{name} has the shape {shape}, which can be read in {len(fitting)} ways."
-        raise InputError(cause, f"Set 'axes' to {choices}.", "path")
+        raise InputError(cause, f"Set {key('axes')} to {choices}.", "path")
     return fitting[0]
 
 
@@ -84,7 +85,7 @@ class Frames:
         self.length = length or (stored if whole else min(stored, _DEFAULT_LENGTH))
         if self.length > stored:
             cause = f"frames of {self.length:,} snapshots are asked for, but there are {stored:,}."
-            raise InputError(cause, "Ask for fewer, or leave 'snapshots' out.", "snapshots")
+            raise InputError(cause, f"Ask for fewer, or leave {key('snapshots')} out.", "snapshots")
         self.hop = hop_of(self.length, overlap)
 
     def side(self, axis: AxisName) -> int:

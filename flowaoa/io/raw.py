@@ -7,6 +7,7 @@ import numpy as np
 
 from flowaoa.core.errors import InputError
 from flowaoa.core.text import listing
+from flowaoa.core.voice import key
 from flowaoa.io.samples import INTERLEAVED, Mapped, Recording, Request
 
 # SigMF's names: complex or real, then the type of each part. All are little-endian.
@@ -31,7 +32,8 @@ def read_raw(path: Path, request: Request) -> Recording:
     if sample_type is None and not _looks_like_cf32(path):
         raise InputError(
             f"{path.name} is in no format that its name or content reveals.",
-            f"If it holds raw samples, set 'sample_type' to {listing(get_args(SampleType))}.",
+            f"If it holds raw samples, set {key('sample_type')} to "
+            f"{listing(get_args(SampleType))}.",
         )
     if request.channels is None:
         raise InputError(f"{path.name} does not say how many channels it has.", "Give the array.")

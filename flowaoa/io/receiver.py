@@ -8,6 +8,7 @@ import numpy as np
 
 from flowaoa.core.errors import InputError
 from flowaoa.core.text import listing
+from flowaoa.core.voice import key, setting
 from flowaoa.dsp.kernels.linalg import Complex, Index, Mask, Real, every, row_power
 from flowaoa.dsp.signals import conditioning
 from flowaoa.model import Array, Snapshots
@@ -24,7 +25,8 @@ _LEAVE_OUT = "Repair it, or put -1 in its place in 'channels' and use AutoEstima
 def real_samples() -> InputError:
     return InputError(
         "the samples are real, so each source would have a mirror image.",
-        "Choose a band, as in band: [2900, 3100] (Hz), or give complex (I and Q) samples.",
+        f"Choose a band, as in {setting('band', '[2900, 3100]')} (Hz), or give complex (I and Q) "
+        "samples.",
     )
 
 
@@ -100,7 +102,8 @@ class FrontEnd:
         bins = conditioning.band_bins(samples, low, high)
         if not len(bins):
             cause = f"frames of {samples} samples are too short to resolve the band."
-            remedy = f"Widen it, or set 'snapshots' to at least {int(np.ceil(1 / (high - low)))}."
+            least = int(np.ceil(1 / (high - low)))
+            remedy = f"Widen it, or set {key('snapshots')} to at least {least}."
             raise InputError(cause, remedy, "band")
         return bins
 

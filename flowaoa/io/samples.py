@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from flowaoa.core import limits
 from flowaoa.core.errors import FlowaoaError, InputError
 from flowaoa.core.text import listing, suggestion
+from flowaoa.core.voice import key
 
 AxisName = Literal["frames", "channels", "snapshots"]
 Slices = tuple[slice, ...]
@@ -176,7 +177,7 @@ def choose_variable(path: Path, shapes: dict[str, tuple[int, ...]], request: Req
             "Save the samples as one complex array, not in a struct or cell.",
         )
     choices = listing((f"'{name}' {shapes[name]}" for name in fitting), quote=False)
-    raise InputError(f"{path.name} holds several arrays.", f"Set 'variable' to {choices}.")
+    raise InputError(f"{path.name} holds several arrays.", f"Set {key('variable')} to {choices}.")
 
 
 def rate_among(values: dict[str, Any]) -> float | None:

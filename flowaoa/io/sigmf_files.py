@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from flowaoa.core.errors import InputError, optional_module
 from flowaoa.core.storage import write_whole
 from flowaoa.core.text import listing
+from flowaoa.core.voice import key
 from flowaoa.io import raw, samples
 from flowaoa.io.samples import Recording, Request
 
@@ -91,7 +92,7 @@ def read_sigmf(path: Path, request: Request) -> Recording:
             cause = (
                 f"{path.name} holds {len(names)} recordings that could be meant, and no collection."
             )
-            raise InputError(cause, f"Add a collection, or set 'variable' to {known}.")
+            raise InputError(cause, f"Add a collection, or set {key('variable')} to {known}.")
         name = names[0]
     else:
         name = path.with_suffix(META).name if path.suffix == DATA else path.name

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, Field
 from flowaoa.core import limits
 from flowaoa.core.errors import InputError
 from flowaoa.core.parameters import Count, Parameters, Positive
+from flowaoa.core.voice import either
 from flowaoa.dsp.kernels.linalg import Complex, Real
 from flowaoa.dsp.manifolds.axis import Axis
 from flowaoa.dsp.manifolds.grid import Grid
@@ -153,14 +154,21 @@ class _Geometry(Parameters):
         if self.unit == "m":
             frequency_hz = frequency_hz or self.carrier_hz
             if not frequency_hz:
-                remedy = "Add carrier_hz to the array. For real samples, a 'band' will do."
+                remedy = either(
+                    "Add carrier_hz to the array. For real samples, a 'band' will do.",
+                    "Add --carrier. For real samples, a --band will do.",
+                )
                 raise InputError("lengths in metres need a frequency.", remedy, "array")
             wavelength = (self.wave_speed or SPEED_OF_LIGHT) / frequency_hz
             with np.errstate(all="ignore"):
                 across, up = across / wavelength, up / wavelength
         elif self.carrier_hz or self.wave_speed:
             cause = "carrier_hz and wave_speed have no effect on lengths in wavelengths."
-            raise InputError(cause, "Add 'unit: m' if lengths are metres, or remove them.", "array")
+            remedy = either(
+                "Add 'unit: m' if lengths are metres, or remove them.",
+                "For metres, give the unit: --spacing 0.04m.",
+            )
+            raise InputError(cause, remedy, "array")
         _check_sensors(len(across) * len(up))
         reach = max(abs(across).max(), abs(up).max())
         if (

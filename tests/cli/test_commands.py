@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import flowaoa
-from tests.support import DEMO, GRAPHS, ROOT, UV, estimate, run_process, samples, ura
+from tests.support import DEMO, GRAPHS, ROOT, UV, estimate, recorded, run_process, samples, ura
 
 QUICK = ("--trials", 3, "--set", "size=10")
 
@@ -196,3 +196,11 @@ def test_files_in_a_shells_order_are_taken_in_the_order_of_their_numbers(cli, fo
         "directions"
     ]
     assert [row["u"], row["v"]] == pytest.approx(UV[0], abs=5e-3)
+
+
+def test_advice_names_options_on_the_command_line_and_keys_in_a_graph(cli):
+    np.save("real.npy", samples((2, 2))[0].real)
+    said = cli("locate", "real.npy", "--array", "2x2").err
+    assert "--band 2900,3100" in said and "block" not in said
+    with pytest.raises(flowaoa.GraphError, match=r"block 'capture'(.|\n)*band: \[2900, 3100\]"):
+        flowaoa.load(recorded("real.npy", array=ura(2, 2)))

@@ -9,6 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from flowaoa import Block, Context, InputError
 from flowaoa.core.parameters import Count, FilePath, Parameters, Positive
+from flowaoa.core.voice import key, setting
 from flowaoa.io.calibration import measure_gains, with_gains
 from flowaoa.io.formats import open_recording
 from flowaoa.io.framing import Frames, find_axes
@@ -141,9 +142,9 @@ class Measured(Block):
 def check_width(found: int, front: FrontEnd, explicit: bool, name: str) -> None:
     """Spare channels are fine only where the user listed those to use."""
     if found < front.width or (found > front.width and not explicit):
-        remedy = "Check the array, or list the channels to use in 'channels'; they count from 0."
+        remedy = f"Check the array, or list the channels to use in {key('channels')}, from 0."
         if found == 2 * front.width:
-            remedy += " If they are I and Q by turns, set iq_pairs: true."
+            remedy += f" If they are I and Q by turns, add {setting('iq_pairs', 'true')}."
         raise InputError(
             f"{name} has {found} channels, but {front.width} are needed.", remedy, "path"
         )
@@ -154,7 +155,8 @@ def _placed_band(
 ) -> tuple[float, float, float | None]:
     """The band's edges in the sampled signal, and the frequency of the wave at its centre."""
     if rate is None:
-        raise InputError("a band needs the sample rate.", "Add sample_rate, in Hz.", "band")
+        remedy = f"Add {setting('sample_rate', 'RATE')}, in Hz."
+        raise InputError("a band needs the sample rate.", remedy, "band")
     low, high = band
     if low >= high:
         raise InputError("the band's edges are not in order.", "Give the lower one first.", "band")
