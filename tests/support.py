@@ -18,6 +18,7 @@ COMMAND = [sys.executable, "-m", "flowaoa"]
 
 UV = np.array([[-0.5071, 0.2203], [0.1342, -0.4049], [0.5463, 0.5817]])
 SOURCES = [{"uv": uv} for uv in UV.tolist()]
+CUBE = np.random.default_rng(3).uniform(-0.7, 0.7, (11, 3))
 NURA = {
     "type": "nura",
     "horizontal": [0, 0.5, 0.85, 1.3, 1.8, 2.1, 2.55, 3.05, 3.45],
@@ -27,6 +28,27 @@ NURA = {
 
 def ura(m, n, **more):
     return {"type": "ura", "shape": [m, n], **more}
+
+
+def ring(sensors, **more):
+    """With neighbours half a wavelength apart."""
+    return {"type": "uca", "sensors": sensors, "radius": 0.25 / np.sin(np.pi / sensors), **more}
+
+
+def custom(positions, **more):
+    return {"type": "custom", "positions": positions, **more}
+
+
+def at(*azels):
+    return [{"azel": azel} for azel in azels]
+
+
+def received(positions, azels, snr_db=30, snapshots=200, **near):
+    """(sensors, snapshots), by the textbook's own model."""
+    rng = np.random.default_rng(1)
+    steering = textbook.response(positions, azels, **near)
+    signals = steering @ textbook.gaussian(rng, len(azels), snapshots)
+    return signals + 10 ** (-snr_db / 20) * textbook.gaussian(rng, *signals.shape)
 
 
 def grid(m, n):

@@ -83,3 +83,36 @@ def worst_difference(first, second):
         return np.inf
     distances = abs(first[:, None] - second[None]).max(-1)
     return distances[linear_sum_assignment(distances)].max()
+
+
+def unit_vectors(azels):
+    """Azimuth clockwise from +y, and elevation, in degrees."""
+    azimuth, elevation = np.radians(np.asarray(azels, float)).T
+    level = np.cos(elevation)
+    return np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)])
+
+
+def ring_positions(sensors, radius=None):
+    radius = radius or 0.25 / np.sin(np.pi / sensors)
+    return radius * unit_vectors([[360 * k / sensors, 0] for k in range(sensors)])
+
+
+def grid_positions(m, n, gap=0.5):
+    return gap * np.array([[i, 0, j] for i in range(m) for j in range(n)], float)
+
+
+def response(positions, azels, distance=None):
+    """(sensors, sources) of sensors anywhere, to plane waves or from that far off their centre."""
+    if distance is None:
+        return np.exp(2j * np.pi * positions @ unit_vectors(azels).T)
+    sources = positions.mean(0) + distance * unit_vectors(azels)
+    paths = np.linalg.norm(positions[:, None] - sources, axis=-1)
+    return distance / paths * np.exp(-2j * np.pi * paths)
+
+
+def worst_arc(xyz, azels):
+    """The largest angle in degrees between two sets of directions, in any order."""
+    if len(xyz) != len(azels) or np.isnan(xyz).any():
+        return np.inf
+    chords = np.linalg.norm(np.asarray(xyz)[:, None] - unit_vectors(azels), axis=-1)
+    return np.degrees(2 * np.arcsin(chords[linear_sum_assignment(chords)].max() / 2))

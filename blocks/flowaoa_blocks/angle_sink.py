@@ -6,6 +6,7 @@ import numpy as np
 from flowaoa import Context, Sink, Table, Tally
 from flowaoa.core.tally import Row
 from flowaoa.model import Directions
+from flowaoa.model.angles import bearing_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,10 +16,19 @@ class AngleSink(Sink):
     """A row for each source in each frame. A frame without one gets a row whose `note` says why."""
 
     shown: ClassVar[tuple[str, ...]] = (
-        *("frame", "time_s", "source", "azimuth_deg", "elevation_deg", "fit", "power_db", "note"),
-        *("u", "v", "cone_h_deg", "cone_v_deg", "std_azimuth_deg", "std_elevation_deg"),
+        *("frame", "time_s", "source", "azimuth_deg", "elevation_deg", "bearing_deg", "fit"),
+        *(
+            "power_db",
+            "note",
+            "u",
+            "v",
+            "cone_h_deg",
+            "cone_v_deg",
+            "std_azimuth_deg",
+            "std_elevation_deg",
+        ),
     )
-    essential: ClassVar[int] = 8
+    essential: ClassVar[int] = 9
     per_frame: ClassVar[bool] = True
 
     def process(self, context: Context, directions: Directions) -> Tally:
@@ -52,9 +62,13 @@ class AngleSink(Sink):
         return tally
 
     def rows(self, tally: Tally) -> list[Row]:
-        return tally.rows("directions")
+        return [row | {"bearing_deg": _bearing(row)} for row in tally.rows("directions")]
 
     def plots(self, table: Table) -> Iterator[tuple[str, "Figure"]]:
         from flowaoa.report.tracks import tracks
 
         yield "", tracks(table)
+
+
+def _bearing(row: Row) -> float | None:
+    return None if row["azimuth_deg"] is None else float(bearing_of(row["azimuth_deg"]))

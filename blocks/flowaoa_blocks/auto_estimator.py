@@ -1,16 +1,17 @@
 import numpy as np
 
 from flowaoa import Block, Context
-from flowaoa.dsp.fitting.auto import count_and_locate, locate, rank_is_telling
+from flowaoa.dsp.fitting.auto import count_and_locate, locate
 from flowaoa.dsp.fitting.bandwidth import merge_spread
+from flowaoa.dsp.noise.counting import enough_snapshots_for_rank_test
 from flowaoa.model import Covariance, Directions, Layout
+from flowaoa_blocks._shared.counting import Criterion, planned_count, signal_rank
 from flowaoa_blocks._shared.estimators import (
     CountOrAuto,
     decomposition_values,
     fitted,
     fitting_values,
 )
-from flowaoa_blocks.subspace_splitter import Criterion, planned_count, signal_rank
 
 
 class AutoEstimator(Block):
@@ -31,17 +32,18 @@ class AutoEstimator(Block):
         return covariance.but(sources=count).needing(values)
 
     def process(self, context: Context, covariance: Covariance) -> Directions:
-        array, grid = covariance.array, covariance.array.grid
+        array, space = covariance.array, covariance.array.space
         if self.sources != "auto":
-            found = locate(grid, covariance.signal(self.sources), self.sources)
+            found = locate(space, covariance.signal(self.sources), self.sources)
             return fitted(covariance, found, context)
         signal = covariance.signal()
         rank = signal_rank(covariance, signal.values, self.criterion)
-        found = count_and_locate(grid, signal, rank)
+        found = count_and_locate(space, signal, rank)
         if array.relative_bandwidth:
-            found = merge_spread(found, array.relative_bandwidth)
+            found = merge_spread(space.domain, found, array.relative_bandwidth)
         coherent = np.isfinite(found.fit).sum(1) > rank
-        if array.measured and rank_is_telling(grid, signal.snapshots) and coherent.any():
+        rank_holds = enough_snapshots_for_rank_test(array.sensors, signal.snapshots)
+        if array.measured and rank_holds and coherent.any():
             context.warn(
                 "one signal comes from several directions. They are reflections, or the data fits "
                 "the array poorly: channels in another order, a wrong shape, or stale calibration."

@@ -1,14 +1,7 @@
-from flowaoa.dsp.spectra.spectrum import Form, column_power, matrix_power
+from flowaoa.dsp.spectra.spectrum import Form
 from flowaoa.model import Covariance, Directions, Layout
-from flowaoa_blocks._shared.estimators import Searching, SourceCount
-
-
-def beam_form(covariance: Covariance) -> Form:
-    """aᴴRa, up to a factor, from the snapshots where there are few enough."""
-    snapshots = covariance.snapshots
-    if snapshots is not None and snapshots.shape[2] <= covariance.array.shape[1]:
-        return Form(column_power, snapshots.astype(complex))
-    return Form(matrix_power, covariance.matrix)
+from flowaoa.model.scenes import SourceCount
+from flowaoa_blocks._shared.estimators import Searching
 
 
 class BeamScan(Searching):
@@ -19,7 +12,7 @@ class BeamScan(Searching):
 
     def plan(self, covariance: Layout) -> Layout:
         covariance.require_resolvable(self.sources)
-        values = self.scan_values(covariance, 2) + 3 * covariance.array.grid.size**2
+        values = self.scan_values(covariance, 2) + 3 * covariance.array.size**2
         return covariance.but(sources=self.sources).needing(values)
 
     def process(self, covariance: Covariance) -> Directions:
@@ -27,4 +20,4 @@ class BeamScan(Searching):
         return self.peaks(covariance.array, self.form(covariance), self.sources, basis)
 
     def form(self, covariance: Covariance) -> Form:
-        return beam_form(covariance)
+        return covariance.beam_form

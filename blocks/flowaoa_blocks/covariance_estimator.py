@@ -3,7 +3,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from flowaoa import Block, Context, InputError
+from flowaoa import Block, Context
 from flowaoa.core.parameters import Count
 from flowaoa.dsp.signals.covariance import forget, sample_covariance, smooth, with_backward
 from flowaoa.model import Covariance, Layout, Snapshots
@@ -28,35 +28,16 @@ class CovarianceEstimator(Block):
         return self.forward_backward or self.subarray is not None
 
     def plan(self, snapshots: Layout) -> Layout:
-        array, grid, length = snapshots.array, snapshots.array.grid, snapshots.snapshots
-        if self.forward_backward:
-            mirrored = grid.present is None or (grid.present == grid.present[::-1]).all()
-            if not (mirrored and all(axis.symmetric for axis in grid.axes)):
-                cause = (
-                    "forward-backward averaging needs an array that is symmetric about its centre."
-                )
-                raise InputError(
-                    cause, "Remove it. AutoEstimator needs no such averaging.", "forward_backward"
-                )
+        array, length, size = snapshots.array, snapshots.snapshots, snapshots.array.size
         copies = 1 + self.forward_backward
+        if self.forward_backward:
+            snapshots.require_symmetric("forward-backward averaging", "forward_backward")
         if self.subarray:
-            snapshots.require_full_grid("smoothing")
-            for axis, (side, whole) in enumerate(zip(self.subarray, grid.shape, strict=True)):
-                if not min(2, whole) <= side <= whole:
-                    low = [min(2, each) for each in grid.shape]
-                    cause = f"the subarray {list(self.subarray)} does not suit the {array}."
-                    raise InputError(cause, f"Use from {low} to {list(grid.shape)}.", "subarray")
-                if side < whole:
-                    snapshots.require_uniform(
-                        axis, "smoothing", "AutoEstimator, which needs none", "subarray"
-                    )
-                copies *= whole - side + 1
+            copies *= snapshots.subarrays(self.subarray)
             array = array.subarray(*self.subarray)
         formed = self.subarray or self.forgetting
-        rank = array.grid.size if self.forgetting else length and length * copies
-        values = (
-            3 * grid.size**2 * bool(formed) + 2 * grid.size * (length or 0) * self.forward_backward
-        )
+        rank = array.size if self.forgetting else length and length * copies
+        values = 3 * size**2 * bool(formed) + 2 * size * (length or 0) * self.forward_backward
         return snapshots.but(array=array, rank=rank, smoothed=self._smoothed).needing(values)
 
     def process(self, context: Context, snapshots: Snapshots) -> Covariance:

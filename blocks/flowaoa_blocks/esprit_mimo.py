@@ -2,7 +2,7 @@ from flowaoa import Block
 from flowaoa.dsp.separable.esprit import esprit_2d
 from flowaoa.model import Array, Directions, Layout, Subspace
 from flowaoa.model.layout import fail_if_over
-from flowaoa_blocks._shared.estimators import directions_at
+from flowaoa_blocks._shared.estimators import directions_at, planned_sources
 
 
 class EspritMimo(Block):
@@ -19,7 +19,7 @@ class EspritMimo(Block):
                 axis, "ESPRIT-MIMO", "Music2D, RdMusic, DeMusic or AutoEstimator"
             )
         subspace.require_at_most(_most(subspace.array), "ESPRIT-MIMO")
-        return subspace.needing(4 * subspace.sensors * (subspace.sources or 8))
+        return subspace.needing(4 * subspace.sensors * planned_sources(subspace))
 
     def process(self, subspace: Subspace) -> Directions:
         fail_if_over(subspace.sources, _most(subspace.array))

@@ -6,6 +6,7 @@ from flowaoa import Block, Context
 from flowaoa.dsp.separable.decoupling import decouple, rank_deficient
 from flowaoa.model import Array, AxisSubspace, Layout, Subspace
 from flowaoa.model.layout import fail_if_over
+from flowaoa_blocks._shared.estimators import planned_sources
 
 
 class Axes(NamedTuple):
@@ -23,7 +24,7 @@ class KhatriRaoDecoupler(Block):
         subspace.require_full_grid("decoupling")
         subspace.require_at_most(_most(subspace.array), "decoupling")
         layout = subspace.needing(
-            2 * subspace.sensors * (subspace.sources or 8) + 2 * max(subspace.array.shape) ** 2
+            2 * subspace.sensors * planned_sources(subspace) + 2 * max(subspace.array.shape) ** 2
         )
         return {"horizontal": layout.but(axis=0), "vertical": layout.but(axis=1)}
 

@@ -10,7 +10,7 @@ from flowaoa.dsp.separable import music
 from flowaoa.dsp.separable.esprit import esprit
 from flowaoa.dsp.separable.roots import root_music
 from flowaoa.model import AxisSubspace, Frequencies, Layout
-from flowaoa_blocks._shared.estimators import Searching
+from flowaoa_blocks._shared.estimators import Searching, planned_sources
 
 _ANY_SPACING = (
     "music, music_opt, gold_music or irregular_root_music, as in DeMusic; or AutoEstimator"
@@ -30,7 +30,7 @@ class OneDEstimator(Searching):
     """For music_opt and gold_music: where the refinement of a peak stops, in degrees."""
 
     def plan(self, subspace: Layout) -> Layout:
-        axis, count = subspace.axis or 0, subspace.sources or 8
+        axis, count = subspace.axis or 0, planned_sources(subspace)
         side = subspace.array.shape[axis]
         if self.total_least_squares and self.method != "esprit":
             cause = f"total_least_squares has no effect on {self.method}."

@@ -5,7 +5,7 @@ from flowaoa.dsp.separable.decoupling import pair
 from flowaoa.model import Directions, Frequencies, Layout, Subspace
 from flowaoa.model.arrays import AXES
 from flowaoa.model.layout import require_same_scene
-from flowaoa_blocks._shared.estimators import directions_at
+from flowaoa_blocks._shared.estimators import directions_at, planned_sources
 
 
 class PairingBlock(Block):
@@ -27,7 +27,7 @@ class PairingBlock(Block):
                 )
             if given:
                 require_same_scene(given, subspace)
-        count = subspace.sources or 8
+        count = planned_sources(subspace)
         return subspace.needing(count**2 * (count + max(subspace.array.shape)))
 
     def process(

@@ -4,7 +4,7 @@ from flowaoa import Block
 from flowaoa.dsp.separable.reduced import rd_music, root_rd_music
 from flowaoa.model import Array, Directions, Layout, Subspace
 from flowaoa.model.layout import fail_if_over
-from flowaoa_blocks._shared.estimators import Step, directions_at
+from flowaoa_blocks._shared.estimators import Step, directions_at, planned_sources
 
 
 class RdMusic(Block):
@@ -19,7 +19,7 @@ class RdMusic(Block):
         subspace.require_full_grid("RD-MUSIC")
         subspace.require_two_axes("RD-MUSIC")
         subspace.require_at_most(_most(subspace.array), "RD-MUSIC")
-        side, count = subspace.array.shape[0], subspace.sources or 8
+        side, count = subspace.array.shape[0], planned_sources(subspace)
         if self.method == "root":
             subspace.require_uniform(0, "root-RD-MUSIC", "method: search", "method")
             return subspace.needing(8 * (count * side) ** 2 + 4 * count**3 * side)

@@ -2,27 +2,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from flowaoa import Context, InputError
 from flowaoa.core.parameters import Count
 from flowaoa.core.text import plural
-from flowaoa.core.voice import either
 from flowaoa.io.formats import open_recording
 from flowaoa.io.framing import Frames, find_axes
-from flowaoa.io.geometry import recognise
+from flowaoa.io.geometry import completed, is_complete
 from flowaoa.io.raw import SampleType
 from flowaoa.io.receiver import FrontEnd, real_samples
-from flowaoa.io.samples import AxisName, Paired, Recording, Request, as_numbers, reading
+from flowaoa.io.samples import AxisName, Paired, Recording, Request, is_real
 from flowaoa.model import Layout, Snapshots
-from flowaoa.model.arrays import SPEED_OF_LIGHT, ArraySpec, Nura
 from flowaoa.model.channels import Channels, channel_map, is_explicit
-from flowaoa_blocks._shared.measured import Measured, Paths, check_width
-
-_OTHER_GEOMETRY = (
-    "the geometry in the metadata is not that of 'array', which is used. Check it and 'channels', "
-    "or leave 'array' out."
-)
+from flowaoa.model.specs import ArraySpec
+from flowaoa_blocks._shared.calibrated import Paths, pointing_at
+from flowaoa_blocks._shared.measured import Measured, check_width
 
 
 class Opened(NamedTuple):
@@ -52,10 +45,8 @@ class RecordingSource(Measured):
     """Whether real channels are I and Q by turns. CSV columns are, if they are twice as many."""
 
     def plan(self, context: Context) -> Layout:
-        try:
+        with pointing_at("path"):
             frames = self.opened.frames
-        except InputError as error:
-            raise InputError(error.cause, error.remedy, error.at or "path") from None
         context.files += frames.recording.files
         for message in frames.recording.warnings:
             context.warn(message)
@@ -73,7 +64,7 @@ class RecordingSource(Measured):
         )
 
     def process(self, context: Context) -> Snapshots:
-        frames, front = self.opened.frames, self.prepared[0]
+        frames, front = self.opened.frames, self.front
         return front(frames.read(int(context.frames[0]), int(context.frames[-1]) + 1), context.warn)
 
     @property
@@ -83,20 +74,21 @@ class RecordingSource(Measured):
     @cached_property
     def opened(self) -> Opened:
         """The file's header is read once, however many sweep points use it."""
-        width = _width(self.array, self.channels) if self.array else None
+        given = self.array and self.placed(self.array)
+        width = _width(given, self.channels) if given and is_complete(given) else None
         recording = self._open(self.path, width)
         try:
-            return self._interpreted(recording)
+            return self._interpreted(given, recording)
         except InputError as error:  # what is amiss with the file may be the real cause
             cause = " ".join([error.cause, *recording.warnings])
             raise InputError(cause, error.remedy, error.at) from None
 
-    def _interpreted(self, recording: Recording) -> Opened:
-        array, channels = self._geometry(recording)
+    def _interpreted(self, given: ArraySpec | None, recording: Recording) -> Opened:
+        array, channels = completed(given, self.channels, recording)
         rate = self.sample_rate or recording.sample_rate
         frames = self._frames(recording, _width(array, channels))
         frames.cut(self.snapshots, self.overlap)
-        real = _is_real(recording) and not frames.iq_pairs
+        real = is_real(recording) and not frames.iq_pairs
         front = self.uncalibrated(array, channels, rate, recording.carrier_hz, real)
         check_width(frames.channels, front, is_explicit(channels), recording.files[0].name)
         if real and not self.band:
@@ -118,17 +110,12 @@ class RecordingSource(Measured):
         recording = open_recording(path, request)
         shape = recording.samples.shape
         # Without a band, real samples are of no use as they are.
-        if (
-            shape[2:]
-            and shape[-1] == 2
-            and _is_real(recording)
-            and not (self.band or self.iq_pairs)
-        ):
+        if shape[2:] and shape[-1] == 2 and is_real(recording) and not (self.band or self.iq_pairs):
             recording.samples = Paired(recording.samples)
         return recording
 
     def _frames(self, recording: Recording, width: int, reference: bool = False) -> Frames:
-        real = _is_real(recording)
+        real = is_real(recording)
         may_pair = real and self.iq_pairs is None and recording.pairs_likely and not self.band
         widths = [width, 2 * width] if real else [width]
         if self.iq_pairs or may_pair:
@@ -146,55 +133,6 @@ class RecordingSource(Measured):
             raise InputError(cause, "Remove iq_pairs.", "iq_pairs")
         return frames
 
-    def _geometry(self, recording: Recording) -> tuple[ArraySpec, Channels]:
-        """What is given, completed by what the file states."""
-        stated = self._stated(recording)
-        if stated is None:
-            if self.array is None:
-                cause = f"'array' is not given, and {recording.files[0].name} states no geometry."
-                remedy = either(
-                    "Describe it, as in {type: ura, shape: [4, 4]}.",
-                    "Add --array, such as --array 4x4.",
-                )
-                raise InputError(cause, remedy)
-            return self.array, self.channels
-        grid, order = stated
-        given, array = self.array, self.array or grid
-        if given and given.sides == grid.sides and given.model_fields_set == {"type", "shape"}:
-            array = grid
-        elif given and not _same_places(given, grid, recording.carrier_hz):
-            recording.warnings.append(_OTHER_GEOMETRY)
-        if array.sides != grid.sides or is_explicit(self.channels):
-            return array, self.channels
-        return array, [order[place] for place in channel_map(self.channels, grid.sides)]
-
-    def _stated(self, recording: Recording) -> tuple[Nura, list[int]] | None:
-        positions = recording.positions
-        if positions is None or len(positions) != recording.samples.shape[-1]:
-            return None
-        try:
-            return recognise(positions)
-        except InputError:
-            if self.array is None:
-                raise
-        if not getattr(self.array, "skew_deg", 0):
-            recording.warnings.append(_OTHER_GEOMETRY)
-        return None
-
-
-def _same_places(given: ArraySpec, stated: Nura, carrier_hz: float | None) -> bool:
-    metres = 1.0 if given.unit == "m" else SPEED_OF_LIGHT / (carrier_hz or np.nan)
-    return given.sides == stated.sides and all(
-        np.allclose(np.diff(mine) * metres, np.diff(theirs), rtol=0.01, atol=0)
-        for mine, theirs in zip(given.lines(), stated.lines(), strict=True)
-    )
-
 
 def _width(array: ArraySpec, channels: Channels) -> int:
     return int(channel_map(channels, array.sides).max()) + 1
-
-
-def _is_real(recording: Recording) -> bool:
-    with reading(recording.files[0]):
-        corner = recording.samples[(slice(0, 1),) * len(recording.samples.shape)]
-    return as_numbers(corner).dtype.kind != "c"

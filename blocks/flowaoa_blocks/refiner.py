@@ -1,7 +1,12 @@
 from flowaoa import Block, Context, InputError
 from flowaoa.dsp.fitting.auto import refine
 from flowaoa.model import Covariance, Directions, Layout
-from flowaoa_blocks._shared.estimators import decomposition_values, fitted, fitting_values
+from flowaoa_blocks._shared.estimators import (
+    decomposition_values,
+    fitted,
+    fitting_values,
+    planned_sources,
+)
 
 
 class Refiner(Block):
@@ -12,22 +17,22 @@ class Refiner(Block):
     """
 
     def plan(self, directions: Layout, covariance: Layout) -> Layout:
-        if (
-            directions.array.skew_deg != covariance.array.skew_deg
-            or (directions.array.grid.observed != covariance.array.grid.observed).any()
-        ):
+        if not directions.array.sees_like(covariance.array):
             cause = f"its inputs are for a {directions.array} and for a {covariance.array}."
             raise InputError(cause, "Feed both from the same source.", "inputs")
         count = directions.sources
         covariance.require_resolvable(count or 1)
-        values = decomposition_values(covariance, count or 8) + fitting_values(covariance, count)
+        values = decomposition_values(covariance, planned_sources(directions)) + fitting_values(
+            covariance, count
+        )
         return covariance.but(sources=count).needing(values)
 
     def process(
         self, context: Context, directions: Directions, covariance: Covariance
     ) -> Directions:
-        array, start = covariance.array, covariance.array.frequencies_of(directions.uv)
-        if not start.shape[1]:
+        array = covariance.array
+        if not directions.uv.shape[1]:
             return directions
-        found = refine(array.grid, covariance.signal(start.shape[1]), start)
+        start = array.start_from(directions.own_vectors)
+        found = refine(array.space, covariance.signal(start.shape[1]), start)
         return fitted(covariance, found, context)

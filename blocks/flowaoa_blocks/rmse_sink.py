@@ -7,8 +7,8 @@ import numpy as np
 from flowaoa import Context, InputError, Sink, Table, Tally
 from flowaoa.core.tally import Row
 from flowaoa.dsp.kernels.linalg import Real
-from flowaoa.dsp.kernels.matching import match
-from flowaoa.model import Directions, Layout, Truth, angles
+from flowaoa.model import Directions, Layout, Truth
+from flowaoa.model.scoring import Convention, errors_of, first_of, mean_bound
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,15 +29,16 @@ class RMSESink(Sink):
     )
     essential: ClassVar[int] = 7
 
-    error: Literal["cone", "azel", "great_circle"] = "cone"
-    """The angles in which errors and the bound are measured."""
+    error: Convention | None = None
+    """The angles in which errors and the bound are measured: by default cone on a grid or a
+    line, and great_circle on any other array."""
     strongest: bool = False
     """Score only the first estimates, as many as there are true sources, not the nearest."""
     show: list[Literal["rmse", "zeta", "time", "outliers"]] = ["rmse", "zeta", "time"]  # noqa: RUF012
     """Which plots to draw."""
 
     def plan(self, truth: Layout, estimates: Mapping[str, Layout]) -> Layout:
-        if self.error != "cone" and not _has_azimuth(truth):
+        if self.error not in (None, "cone") and not (truth.physical and truth.array.has_azimuth):
             cause = (
                 f"'{self.error}' needs directions in space, but this scene has only cone angles."
             )
@@ -46,10 +47,7 @@ class RMSESink(Sink):
 
     def process(self, context: Context, truth: Truth, estimates: Mapping[str, Directions]) -> Tally:
         tally, frames = Tally(), len(truth)
-        bound = np.full(frames, np.nan)
-        if truth.uv_covariance is not None and truth.uv.shape[1]:
-            variances = angles.variances(self.error, truth.uv, truth.uv_covariance)
-            bound = variances[..., truth.array.grid.observed].sum(-1).mean(1)
+        bound = mean_bound(truth, self._convention(truth))
         tally.counts["trials"] = frames
         tally.add("bound", bound)
         for order, (name, found) in enumerate(estimates.items()):
@@ -64,24 +62,15 @@ class RMSESink(Sink):
             )
         return tally
 
+    def _convention(self, truth: Truth) -> Convention:
+        in_cone = truth.array.separable or not truth.array.has_azimuth
+        return self.error or ("cone" if in_cone else "great_circle")
+
     def _score(
         self, tally: Tally, name: str, truth: Truth, found: Directions, bound: Real, layout: Layout
     ) -> None:
-        uv = found.uv
-        if self.strongest:
-            uv = np.where(np.arange(uv.shape[1])[:, None] < truth.count[:, None, None], uv, np.nan)
-        true_cone, in_cone = truth.cone_deg, self.error == "cone"
-        matched = (
-            angles.uv_of_cone(match(true_cone, angles.cone_of(uv)))
-            if in_cone
-            else match(truth.uv, uv)
-        )
-        paired = ~np.isnan(matched - truth.uv).all(-1)
-        if self.error == "great_circle":
-            squares = angles.great_circle(matched, truth.uv) ** 2
-        else:
-            convert = angles.cone_of if in_cone else angles.azel_of
-            squares = np.nansum((convert(matched) - convert(truth.uv)) ** 2, axis=-1)
+        scored = first_of(found, truth.count) if self.strongest else found
+        paired, squares, arcs = errors_of(truth, scored, self._convention(truth))
         pairs, failed = paired.sum(1), found.failed | truth.failed
         mean_square = np.where(paired, squares, 0).sum(1) / np.where(pairs, pairs, np.nan)
         missed, spurious = (
@@ -99,9 +88,6 @@ class RMSESink(Sink):
         tally.add(f"inlier square {name}", mean_square[inlier])
         tally.add(f"inlier bound {name}", bound[inlier])
         if layout.physical:
-            arcs = (
-                angles.great_circle(matched, truth.uv) if _has_azimuth(layout) else np.sqrt(squares)
-            )
             tally.add(f"arc {name}", arcs[paired], quantiles=True)
 
     def rows(self, tally: Tally) -> list[Row]:
@@ -115,10 +101,6 @@ class RMSESink(Sink):
 
         for index, kind in enumerate(self.show):
             yield f"-{kind}" if index else "", comparison(table, kind)
-
-
-def _has_azimuth(layout: Layout) -> bool:
-    return layout.physical and 1 not in layout.array.shape
 
 
 def _row(tally: Tally, name: str) -> Row:

@@ -1,16 +1,15 @@
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from flowaoa import Context, InputError
 from flowaoa.core.block import Input
 from flowaoa.io.framing import Framer, hop_of
 from flowaoa.io.receiver import FrontEnd
-from flowaoa.io.samples import as_numbers
+from flowaoa.io.samples import passed_numbers
 from flowaoa.model import Layout, Snapshots
-from flowaoa.model.arrays import ArraySpec
 from flowaoa.model.channels import is_explicit
+from flowaoa.model.specs import ArraySpec
 from flowaoa_blocks._shared.measured import Measured
 
 
@@ -29,7 +28,7 @@ class SnapshotInput(Measured, Input):
         return self.layout(self.snapshots, context).but(frame_seconds=seconds)
 
     def process(self, context: Context) -> Snapshots:
-        return self.prepared[0](context.data, context.warn, int(context.frames[0]))
+        return self.front(context.data, context.warn, int(context.frames[0]))
 
     def whole_frames(self, data: Any) -> NDArray[Any]:
         samples = self._checked(data, (2, 3))
@@ -50,25 +49,18 @@ class SnapshotInput(Measured, Input):
 
     @property
     def width(self) -> int:
-        return self.prepared[0].width
+        return self.front.width
 
     def bare_front_end(self) -> FrontEnd:
         return self.uncalibrated(self.array, self.channels, self.sample_rate, None, None)
 
     def _checked(self, data: Any, dimensions: tuple[int, ...]) -> NDArray[Any]:
-        try:
-            samples = np.asarray(data.filled(np.nan) if hasattr(data, "filled") else data)
-        except (TypeError, ValueError):
-            samples = np.asarray(None)
-        if samples.dtype.kind not in "iufc":
-            raise InputError(
-                "the samples are not an array of numbers.", "Pass a complex NumPy array."
-            )
+        samples = passed_numbers(data)
         width, shape = self.width, samples.shape
         if samples.ndim in dimensions and (
             shape[-2] == width or (shape[-2] > width != shape[-1] and is_explicit(self.channels))
         ):
-            return as_numbers(samples)
+            return samples
         wanted = f"({width}, snapshots)" + f" or (frames, {width}, snapshots)" * (3 in dimensions)
         remedy = "Check the array and its 'channels'."
         if shape[-1:] == (width,):

@@ -1,53 +1,24 @@
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple
+from pathlib import Path
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import AllowInfNan, Discriminator, Field, Tag
+from pydantic import AllowInfNan, Field
 
 from flowaoa import Block, Context, InputError
-from flowaoa.core import limits
-from flowaoa.core.parameters import Count, Parameters
+from flowaoa.core.parameters import Count
 from flowaoa.dsp.fitting.bound import stochastic_bound
 from flowaoa.dsp.kernels.linalg import Complex, Real
-from flowaoa.dsp.simulation import scenes
+from flowaoa.dsp.simulation.array_errors import ArrayErrors
+from flowaoa.dsp.simulation.snapshots import draw_snapshots, source_covariance
+from flowaoa.io.positions import with_positions
 from flowaoa.model import Array, Layout, Snapshots, Truth
-from flowaoa.model.angles import Direction, is_physical
-from flowaoa.model.arrays import ArraySpec
-from flowaoa_blocks._shared.estimators import SourceCount
+from flowaoa.model.angles import is_physical
+from flowaoa.model.scenes import RandomSources, SceneSources, Source, out_of_sight, powers_of
+from flowaoa.model.specs import ArraySpec
 
-Decibels = Annotated[float, Field(ge=-200, le=200)]
-
-
-class Source(Direction):
-    """A source at a fixed direction."""
-
-    power_db: Decibels = 0
-    """Its power, in dB over the one that snr_db refers to."""
-
-
-class RandomSources(Parameters):
-    """Directions drawn anew for each trial, uniformly over a disc in (u, v)."""
-
-    random: SourceCount
-    """How many sources."""
-    separation: Annotated[float, Field(ge=0.001, le=1000)] = 0.5
-    """The least distance between two of them, in beamwidths of 1 / (M · spacing)."""
-    exact_separation: bool = False
-    """Put each source just that far from the one before."""
-    shared_coordinate: bool = False
-    """Give the first two sources the same u or the same v."""
-    radius_squared: Annotated[float, Field(gt=0, le=1)] = 0.8
-    """u² + v² stays below this."""
-    power_db: list[Decibels] | None = None
-    """Each source's power, in dB."""
-
-
-def _form(value: Any) -> str:
-    drawn = isinstance(value, RandomSources) or (
-        isinstance(value, dict) and not value.keys() & Direction.model_fields.keys()
-    )
-    return "drawn" if drawn else "listed"
+__all__ = ["RandomSources", "Scene", "SnapshotSource", "Source"]
 
 
 class Scene(NamedTuple):
@@ -64,11 +35,7 @@ class SnapshotSource(Block):
 
     array: ArraySpec
     """The array, such as {type: ura, shape: [4, 4], spacing: 0.5}."""
-    sources: Annotated[
-        Annotated[list[Source], Tag("listed"), Field(max_length=limits.SOURCES)]
-        | Annotated[RandomSources, Tag("drawn")],
-        Discriminator(_form),
-    ]
+    sources: SceneSources
     """A list such as [{azel: [20, 10]}], or {random: 3}. An empty list is noise alone."""
     snr_db: Annotated[float, AllowInfNan(), Field(ge=-200)] = 10
     """A 0 dB source's power over the noise power at one sensor, in dB; .inf for no noise."""
@@ -84,105 +51,69 @@ class SnapshotSource(Block):
     """The standard deviation of each sensor's place along each axis, in wavelengths."""
 
     def plan(self, context: Context) -> Layout:
-        array, count = self._array, len(self._covariance)
-        for concern in array.concerns():
+        (array, files), count = self._built, len(self._covariance)
+        context.files += files
+        example = self._directions(np.random.default_rng(0))  # refuses a scene that cannot fit
+        for concern in (*array.concerns(), *out_of_sight(array, example)):
             context.warn(concern)
-        physical = array.planar
-        if isinstance(self.sources, RandomSources):
-            self._draw(np.random.default_rng(0), self.sources)  # refuses a scene that cannot fit
-        else:
-            physical &= bool(is_physical(self._fixed).all())
         if not count and not self._noise_power:
             raise InputError(
                 "there are no sources and no noise.", "Give a finite snr_db.", "snr_db"
             )
+        physical = array.planar and bool(is_physical(example[:, ::2]).all())
         layout = Layout(array=array, snapshots=self.snapshots, sources=count, physical=physical)
-        return layout.needing(array.grid.size * (self.snapshots + 3 * count) + 8 * count**2)
+        return layout.needing(array.size * (self.snapshots + 3 * count) + 8 * count**2)
 
     def process(self, context: Context) -> Scene:
         generators = context.generators()
-        varies = isinstance(self.sources, RandomSources) or self._imperfect
-        uv, steering, bound = self._scenes(generators) if varies else self._only_scene
-        data = scenes.draw_snapshots(
+        varies = isinstance(self.sources, RandomSources) or any(self._errors)
+        truth, steering = self._scenes(generators) if varies else self._only_scene
+        data = draw_snapshots(
             generators, steering, self._covariance, self._noise_power, self.snapshots
         )
-        power = self._covariance.diagonal()[None]
-        uv, bound, power = (np.repeat(x, len(data) // len(x), axis=0) for x in (uv, bound, power))
-        truth = Truth(
-            array=self._array, uv=uv, fit=np.ones_like(power), power=power, uv_covariance=bound
-        )
-        return Scene(Snapshots(array=self._array, data=data), truth)
+        snapshots = Snapshots(array=truth.array, data=data)
+        return Scene(snapshots, truth if varies else truth.take(np.zeros(len(data), int)))
 
     @cached_property
-    def _array(self) -> Array:
-        return self.array.build()
+    def _built(self) -> tuple[Array, list[Path]]:
+        spec, files = with_positions(self.array)
+        return spec.build(), files
 
     @property
     def _noise_power(self) -> float:
         return float(10 ** (-self.snr_db / 10))
 
     @property
-    def _imperfect(self) -> bool:
-        return bool(self.gain_error or self.phase_error_deg or self.position_error)
-
-    @cached_property
-    def _fixed(self) -> Real:
-        listed = self.sources if isinstance(self.sources, list) else []
-        return np.array([source.cosines(self._array, "sources") for source in listed]).reshape(
-            -1, 2
-        )
+    def _errors(self) -> ArrayErrors:
+        return ArrayErrors(self.gain_error, np.radians(self.phase_error_deg), self.position_error)
 
     @cached_property
     def _covariance(self) -> Real:
-        if isinstance(self.sources, list):
-            decibels = [source.power_db for source in self.sources]
-        elif (
-            len(decibels := self.sources.power_db or [0] * self.sources.random)
-            != self.sources.random
-        ):
-            cause = f"power_db has {len(decibels)} entries for {self.sources.random} sources."
-            raise InputError(cause, "Give one for each.", "sources")
-        return scenes.source_covariance(10 ** (np.array(decibels) / 10), self.correlation)
+        return source_covariance(powers_of(self.sources), self.correlation)
 
     @cached_property
-    def _only_scene(self) -> tuple[Real, Complex, Real]:
+    def _only_scene(self) -> tuple[Truth, Complex]:
         return self._scenes([np.random.default_rng(0)])  # nothing is drawn from it
 
-    def _scenes(self, generators: Sequence[np.random.Generator]) -> tuple[Real, Complex, Real]:
-        """Each trial's directions, its true steering matrix and its bound."""
-        array, grid, drawn = self._array, self._array.grid, self.sources
-        uv = np.array(
-            [self._fixed if isinstance(drawn, list) else self._draw(g, drawn) for g in generators]
-        )
-        frequencies = array.frequencies_of(uv)
-        steering, offsets = grid.steering(frequencies), grid.offsets
-        if self._imperfect:
-            errors = np.array(
-                [generator.standard_normal((grid.size, 4)) for generator in generators]
-            )
-            moves = self.position_error * errors[..., :2] * grid.observed
-            phases = np.radians(self.phase_error_deg) * errors[
-                ..., 2:3
-            ] + 2 * np.pi * moves @ frequencies.swapaxes(1, 2)
-            steering = steering * (1 + self.gain_error * errors[..., 3:]) * np.exp(1j * phases)
-            offsets = offsets + moves
-        derivatives = grid.derivatives(steering, offsets)
-        bound = stochastic_bound(
-            grid, steering, derivatives, self._covariance, self._noise_power, self.snapshots
-        )
-        return np.where(grid.observed, uv, np.nan), steering, array.uv_covariance_of(bound)
+    def _directions(self, generator: np.random.Generator) -> Real:
+        if isinstance(self.sources, RandomSources):
+            return self.sources.draw(generator, self._built[0])
+        return self._listed
 
-    def _draw(self, generator: np.random.Generator, drawn: RandomSources) -> Real:
-        uv = scenes.draw_directions(
-            generator,
-            drawn.random,
-            drawn.radius_squared**0.5,
-            self._array.grid.beamwidths,
-            drawn.separation,
-            drawn.exact_separation,
-            drawn.shared_coordinate,
+    @cached_property
+    def _listed(self) -> Real:
+        listed = self.sources if isinstance(self.sources, list) else []
+        return np.reshape([each.own_vector(self._built[0], "sources") for each in listed], (-1, 3))
+
+    def _scenes(self, generators: Sequence[np.random.Generator]) -> tuple[Truth, Complex]:
+        """Each trial's truth with its bound, and its true steering matrix."""
+        array = self._built[0]
+        vectors = np.array([self._directions(generator) for generator in generators])
+        points, domain = array.points_of(vectors), array.space.domain
+        true = self._errors.response(generators, array.space, points)
+        bound = stochastic_bound(
+            *true, domain.dimensions, self._covariance, self._noise_power, self.snapshots
         )
-        if uv is None:
-            cause = f"{drawn.random} sources {drawn.separation:g} beamwidths apart do not fit."
-            raise InputError(cause, "Ask for fewer, or for a smaller separation.", "sources")
-        return uv
+        power = np.tile(self._covariance.diagonal(), (len(vectors), 1))
+        bound = domain.point_covariance(points, bound, bound=True)
+        return Truth.at(array, vectors, bound, power=power), true.steering

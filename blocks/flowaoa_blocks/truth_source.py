@@ -4,17 +4,19 @@ import numpy as np
 
 from flowaoa import Block, Context, InputError
 from flowaoa.core.parameters import FilePath
-from flowaoa.dsp.kernels.linalg import Real
-from flowaoa.io.truth import read_truth
-from flowaoa.model import Layout, Snapshots, Truth
+from flowaoa.io.truth import TruthTable, read_truth
+from flowaoa.model import Covariance, Layout, Snapshots, Truth
 from flowaoa.model.angles import is_physical
+from flowaoa.model.scenes import out_of_sight
+from flowaoa_blocks._shared.calibrated import pointing_at
 
 
 class TruthSource(Block):
     """The true directions of a recording's frames, from a CSV file with a row for each source.
 
     Its columns are `frame` (from 0) and `u, v`, or `azimuth_deg, elevation_deg`, or
-    `cone_h_deg, cone_v_deg`. Without `frame`, the rows hold for every frame.
+    `cone_h_deg, cone_v_deg`. Without `frame`, the rows hold for every frame. `bearing_deg` may
+    stand for the azimuth, and a fixed elevation may be left out.
     """
 
     path: FilePath
@@ -22,10 +24,8 @@ class TruthSource(Block):
 
     def plan(self, context: Context, snapshots: Layout) -> Layout:
         context.files.append(self.path)
-        try:
-            truth, frames = self._truth, snapshots.frames
-        except InputError as error:
-            raise InputError(error.cause, error.remedy, "path") from None
+        with pointing_at("path"):
+            truth, frames = self._table.rows, snapshots.frames
         constant = len(truth.get(None, []))
         if constant >= snapshots.sensors or 1 < constant == frames:  # more likely a row per frame
             cause = f"{self.path.name} has {constant} rows and no 'frame' column."
@@ -36,19 +36,17 @@ class TruthSource(Block):
                 raise InputError(cause, "Number the frames from 0, and check 'snapshots'.", "path")
             if len(truth) < frames:
                 context.warn(f"{frames - len(truth):,} frames have no row, which means no source.")
-        physical = all(is_physical(np.array(rows) * 0.999).all() for rows in truth.values())
+        vectors = self._table.own_vectors(snapshots.array, truth).reshape(-1, 3)
+        vectors = vectors[~np.isnan(vectors[:, 0])]
+        for concern in out_of_sight(snapshots.array, vectors):
+            context.warn(concern)
+        physical = bool(is_physical(vectors[:, ::2] * 0.999).all())
         return snapshots.needing(0).but(physical=snapshots.physical and physical)
 
-    def process(self, context: Context, snapshots: Snapshots) -> Truth:
-        rows = [self._truth.get(int(frame), self._truth.get(None, [])) for frame in context.frames]
-        counts = np.array([len(sources) for sources in rows])
-        uv = np.full((len(rows), counts.max(), 2), np.nan)
-        for frame, sources in zip(uv, rows, strict=True):
-            frame[: len(sources)] = np.reshape(sources, (-1, 2))
-        fit = np.where(np.isnan(uv[..., 0]), np.nan, 1.0)
-        uv = np.where(snapshots.array.grid.observed, uv, np.nan)
-        return Truth(array=snapshots.array, uv=uv, fit=fit, counts=counts)
+    def process(self, context: Context, snapshots: Snapshots | Covariance) -> Truth:
+        vectors = self._table.own_vectors(snapshots.array, map(int, context.frames))
+        return Truth.at(snapshots.array, vectors, counts=(~np.isnan(vectors[..., 0])).sum(1))
 
     @cached_property
-    def _truth(self) -> dict[int | None, list[Real]]:
+    def _table(self) -> TruthTable:
         return read_truth(self.path)

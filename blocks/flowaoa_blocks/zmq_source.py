@@ -11,8 +11,8 @@ from flowaoa.io.raw import SampleType, dtype_of
 from flowaoa.io.receiver import FrontEnd, real_samples
 from flowaoa.io.zeromq import Receiver
 from flowaoa.model import Layout, Snapshots
-from flowaoa.model.arrays import ArraySpec
 from flowaoa.model.channels import is_explicit
+from flowaoa.model.specs import ArraySpec
 from flowaoa_blocks._shared.measured import Measured, check_width
 
 
@@ -51,7 +51,7 @@ class ZmqSource(Measured, Stream):
     """End the run after so many seconds of silence. By default it waits until Ctrl-C."""
 
     def plan(self, context: Context) -> Layout:
-        front = self.prepared[0]
+        front = self.front
         hop_of(self.snapshots, self.overlap)
         check_width(
             self.channel_count or front.width, front, is_explicit(self.channels), "the stream"
@@ -60,7 +60,7 @@ class ZmqSource(Measured, Stream):
         return layout.but(frame_bytes=layout.frame_bytes * (1 + self.queue))
 
     def process(self, context: Context) -> Snapshots:
-        front = self.prepared[0]
+        front = self.front
         if "receiver" not in context.state:
             framer = Framer(self.snapshots, hop_of(self.snapshots, self.overlap))
             dtype, channels = dtype_of(self.sample_type), self.channel_count or front.width

@@ -8,6 +8,7 @@ BLOCKS = 1_000
 SWEEP_POINTS = 10_000
 SENSORS = 65_536
 APERTURE = 10_000  # wavelengths
+SCAN_POINTS = 2_000_000  # in a search of the sphere
 SOURCES = 256
 TRIALS = 10**9
 FRAME_BYTES = 1 << 30

@@ -122,11 +122,12 @@ def assemble(
     parts = [(i, part) for i, part in parts if len(part.failures) < len(part)] or parts
     first, counts = parts[0][1], np.zeros(frames, int)
     arrays: dict[str, NDArray[Any]] = {}
-    for name in first.arrays():
-        pieces = [getattr(part, name) for _, part in parts]
-        shape = np.max([piece.shape[1:] for piece in pieces], axis=0).astype(int)
-        whole = arrays[name] = np.full((frames, *shape), np.nan, _inexact(pieces[0]).dtype)
-        for (indices, part), piece in zip(parts, pieces, strict=True):
+    # A field may be missing from some parts, such as one in which no source was found.
+    for name in dict.fromkeys(name for _, part in parts for name in part.arrays()):
+        held = [(i, part, piece) for i, part in parts if (piece := getattr(part, name)) is not None]
+        shape = np.max([piece.shape[1:] for *_, piece in held], axis=0).astype(int)
+        whole = arrays[name] = np.full((frames, *shape), np.nan, _inexact(held[0][2]).dtype)
+        for indices, part, piece in held:
             region: Any = (indices, *map(slice, piece.shape[1:]))
             whole[region] = piece
             if name in first.ragged:

@@ -1,5 +1,5 @@
-"""The mathematics: pure NumPy functions over a leading axis of frames.
+"""The mathematics: pure NumPy functions over a leading axis of frames. Lengths are wavelengths.
 
-Directions here are *axis frequencies*, the direction cosines along the array's two axes. They
-equal (u, v) unless the array is skewed. Positions are in wavelengths.
+In shapes, F is frames, S sensors, L snapshots, P sources, K eigenvectors and G samples of a scan.
+A direction is a *point* of a domain, with C coordinates, and D dimensions to move in.
 """

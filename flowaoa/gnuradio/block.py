@@ -12,7 +12,10 @@ from flowaoa.core.errors import InputError
 from flowaoa.core.text import printable
 from flowaoa.model import Directions
 
-_FIELDS = ("u", "v", "azimuth_deg", "elevation_deg", "cone_h_deg", "cone_v_deg", "fit", "power_db")
+_FIELDS = (
+    *("u", "v", "azimuth_deg", "elevation_deg", "cone_h_deg", "cone_v_deg"),
+    *("fit", "power_db", "bearing_deg"),
+)
 
 
 class GraphBlock(gr.sync_block):  # type: ignore[misc]
@@ -55,9 +58,8 @@ class GraphBlock(gr.sync_block):  # type: ignore[misc]
 
 
 def _message(output: str, frame: int, found: Directions) -> Any:
-    columns = np.column_stack(
-        [found.uv[0], found.azel_deg[0], found.cone_deg[0], found.fit[0], found.power_db[0]]
-    )
+    parts = found.uv, found.azel_deg, found.cone_deg, found.fit, found.power_db, found.bearing_deg
+    columns = np.column_stack([part[0] for part in parts])
     fields = {"output": pmt.intern(output), "frame": pmt.from_long(frame)}
     for name, values in zip(_FIELDS, columns[: found.count[0]].T.tolist(), strict=True):
         fields[name] = pmt.init_f64vector(len(values), values)

@@ -36,6 +36,7 @@ documentation: |-
   Runs a flowaoa graph on one complex stream for each channel of its SnapshotInput.
 
   Each frame gives a dict with frame, output, and a vector each of u, v, azimuth_deg,
-  elevation_deg, cone_h_deg, cone_v_deg, fit and power_db: an entry for each source.
+  elevation_deg, bearing_deg, cone_h_deg, cone_v_deg, fit and power_db:
+  an entry for each source.
 
 file_format: 1

@@ -4,6 +4,7 @@ import glob
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from flowaoa.core.errors import InputError
@@ -28,6 +29,11 @@ def open_recording(path: Path | list[Path], request: Request) -> Recording:
     if len(paths) == 1:
         return _open(paths[0], request)
     return samples.stack([_open(each, replace(request, channels=1)) for each in paths])
+
+
+def is_untyped(path: Path) -> bool:
+    """Whether its name says neither a format nor a type of raw samples."""
+    return not path.name.lower().endswith((*chain(*_READERS), *raw.TYPE_BY_SUFFIX))
 
 
 def _open(path: Path, request: Request) -> Recording:

@@ -1,5 +1,6 @@
 """The calibration file: a complex gain for each channel, as the receiver delivers it."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,38 +8,88 @@ import numpy as np
 
 from flowaoa.core.errors import InputError
 from flowaoa.core.storage import read_versioned, write_versioned
+from flowaoa.core.text import decode
+from flowaoa.io.samples import reading
+from flowaoa.io.sheets import Sheet, read_sheet
 
 _VERSION = 1
 _AGAIN = "Make one with `flowaoa calibrate`."
+_COLUMNS = {
+    "channel": r"ch(an(nel)?)?|index",
+    "real": r"(gain)?re(al)?|i",
+    "imag": r"(gain)?im(ag(inary)?)?|q",
+    "db": r"(gain|level|amplitude|magnitude)?db",
+    "deg": r"(phase|angle)?deg(rees)?",
+}
 
 
 @dataclass(frozen=True)
 class Gains:
-    """Each channel's response to a source at `uv`; at boresight, that is its gain.
+    """Each channel's response to a source at `direction`; without one, its gain.
 
     The geometry is taken out only when they are used, so they stay right if the channel order,
     the spacing or the conjugation is corrected later.
     """
 
     by_channel: dict[int, complex]
-    uv: tuple[float, float]
-    frequency_hz: float | None
+    direction: tuple[float, float, float] | None = None  # (u, y, v), in the array's own frame
+    frequency_hz: float | None = None
 
     def save(self, path: Path) -> None:
         listed = sorted(self.by_channel.items())
         gains = [{"channel": c, "real": g.real, "imag": g.imag} for c, g in listed]
-        content = {"frequency_hz": self.frequency_hz, "uv": self.uv, "gains": gains}
+        u, y, v = self.direction or (0, 0, 0)
+        content = {"frequency_hz": self.frequency_hz, "uv": [u, v], "forward": y, "gains": gains}
         write_versioned(path, "gains", _VERSION, content, indent=1)
 
     @classmethod
     def load(cls, path: Path) -> "Gains":
+        """From flowaoa's own file, or from a table."""
+        with reading(path), path.open("rb") as file:
+            own = path.suffix.lower() == ".json" or decode(file.read(400)).lstrip().startswith("{")
+            gains = None if own else cls(_from_sheet(read_sheet(path)))
+        gains = gains or cls._from_json(path)
+        for channel in (
+            c for c, gain in gains.by_channel.items() if gain == 0 or not np.isfinite(gain)
+        ):
+            remedy = "Correct it there, or measure it with `flowaoa calibrate`."
+            raise InputError(f"{path} has no usable gain for channel {channel}.", remedy)
+        return gains
+
+    @classmethod
+    def _from_json(cls, path: Path) -> "Gains":
         saved = read_versioned(path, "gains", _VERSION, _AGAIN)
         try:
             gains = {int(g["channel"]): complex(g["real"], g["imag"]) for g in saved["gains"]}
             frequency = saved["frequency_hz"] and float(saved["frequency_hz"])
             u, v = map(float, saved["uv"])
+            y = float(saved.get("forward", max(1 - u * u - v * v, 0) ** 0.5))
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(f"{path} is damaged.", _AGAIN) from None
-        for channel in (c for c, gain in gains.items() if gain == 0 or not np.isfinite(gain)):
-            raise InputError(f"{path} has no usable gain for channel {channel}.", _AGAIN)
-        return cls(gains, (u, v), frequency)
+        if not np.isfinite([u, y, v, frequency or 0]).all():
+            raise InputError(f"{path} is damaged.", _AGAIN)
+        return cls(gains, (u, y, v), frequency)
+
+
+def _from_sheet(sheet: Sheet) -> dict[int, complex]:
+    """Columns of real and imaginary parts, or of dB and degrees."""
+    names = [re.sub(r"[\W_]", "", name) for name in sheet.header]
+    with_units = [name + sheet.unit_of(at) for at, name in enumerate(names)]
+    columns = {
+        meaning: np.array([sheet.value(*row, at).real for row in sheet.rows])
+        for meaning, pattern in _COLUMNS.items()
+        for at, spellings in enumerate(zip(names, with_units, strict=True))
+        if any(re.fullmatch(pattern, each) for each in spellings)
+    }
+    if columns.keys() >= {"real", "imag"}:
+        gains = columns["real"] + 1j * columns["imag"]
+    elif columns.keys() >= {"db", "deg"}:
+        gains = 10 ** (columns["db"].clip(-999, 999) / 20) * np.exp(1j * np.radians(columns["deg"]))
+    else:
+        remedy = "Name its columns channel, real, imag; or channel, gain_db, phase_deg."
+        raise InputError(f"{sheet.path.name} has no header that names its gains.", remedy)
+    channels = columns.get("channel", np.arange(len(gains), dtype=float)).tolist()
+    if len(set(channels)) < len(channels) or not all(c >= 0 and c.is_integer() for c in channels):
+        cause = f"{sheet.path.name} repeats a channel, or has one that is no whole number."
+        raise InputError(cause, "Give each channel one row, and count from 0.")
+    return dict(zip(map(int, channels), gains.tolist(), strict=True))

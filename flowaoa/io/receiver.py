@@ -1,7 +1,7 @@
 """From a receiver's channels to the snapshots of an array."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,9 @@ from flowaoa.core.voice import key, setting
 from flowaoa.dsp.kernels.linalg import Complex, Index, Mask, Real, every, row_power
 from flowaoa.dsp.signals import conditioning
 from flowaoa.model import Array, Snapshots
+from flowaoa.model.band import Band
+from flowaoa.model.channels import Channels, channel_map
+from flowaoa.model.specs import ArraySpec
 
 # With fewer, two channels of a coarse converter can be equal by chance.
 _SNAPSHOTS_TO_COMPARE = 8
@@ -42,6 +45,21 @@ class FrontEnd:
     frequency_hz: float | None = None
     gains: Complex | None = None  # of each sensor's channel
 
+    @classmethod
+    def wired(
+        cls,
+        spec: ArraySpec,
+        channels: Channels,
+        frequency_hz: float | None,
+        band: Band | None = None,
+    ) -> "FrontEnd":
+        """For a real array at that frequency, or at the band's."""
+        frequency_hz = band.frequency_hz if band else frequency_hz
+        array, sensors = spec.build(frequency_hz), channel_map(channels, spec.sides)
+        width, edges = (band.relative_width, band.cycles_per_sample) if band else (0, None)
+        array = replace(array.keeping(sensors >= 0), measured=True, relative_bandwidth=width)
+        return cls(array, sensors, band=edges, frequency_hz=frequency_hz)
+
     @cached_property
     def width(self) -> int:
         """How many channels the data must have."""
@@ -58,8 +76,8 @@ class FrontEnd:
         data = (
             frames if self._direct and frames.shape[1] == self.width else frames[:, self.channels]
         )
-        if self.array.grid.present is not None:
-            data[:, ~self.array.grid.present] = 0
+        if self.array.present is not None:
+            data[:, ~self.array.present] = 0
         with np.errstate(all="ignore"):  # NaN and infinity fail their frames below
             data = self._conditioned(data)
             power = row_power(data)
@@ -75,7 +93,7 @@ class FrontEnd:
             if not usable.any():
                 return snapshots
             if frames.shape[2] > 1:
-                self._check_dead(power[usable], data.shape[2], warn)
+                self.check_dead(power[usable], data.shape[2], warn)
         if frames.shape[2] >= _SNAPSHOTS_TO_COMPARE:
             self._check_twins(frames[usable][0], warn)
         if self.band is None and -first % _OFFSET_CHECK_INTERVAL < len(frames):
@@ -129,7 +147,7 @@ class FrontEnd:
                 "receiver's DC offset, set remove_mean: true."
             )
 
-    def _check_dead(self, power: Real, snapshots: int, warn: Callable[[str], None]) -> None:
+    def check_dead(self, power: Real, snapshots: int, warn: Callable[[str], None]) -> None:
         power = power[:, self.channels >= 0]
         silent = conditioning.dead_channels(power, conditioning.DEAD**3)
         # Within one frame or a few snapshots, a healthy channel can fade.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
@@ -37,6 +38,7 @@ class Request:
     channels: int | None = None
     variable: str | None = None
     sample_type: str | None = None
+    square: bool = False  # whether square matrices are wanted, not samples
 
 
 @dataclass
@@ -47,6 +49,7 @@ class Recording:
     sample_rate: float | None = None
     carrier_hz: float | None = None
     positions: NDArray[Any] | None = None  # (channels, 3): x, y and z in metres
+    boresight_deg: tuple[float, float] | None = None  # its azimuth and elevation
     in_memory: bool = False
     column_major: bool = False  # from MATLAB, where frames are as likely last as first
     pairs_likely: bool = False  # whether real columns are I and Q by the format's custom
@@ -126,9 +129,16 @@ def stack(recordings: list[Recording]) -> Recording:
         INTERLEAVED,
         first.sample_rate,
         first.carrier_hz,
+        boresight_deg=first.boresight_deg,
         in_memory=any(recording.in_memory for recording in recordings),
         warnings=warnings,
     )
+
+
+def is_real(recording: Recording) -> bool:
+    with reading(recording.files[0]):
+        corner = recording.samples[(slice(0, 1),) * len(recording.samples.shape)]
+    return as_numbers(corner).dtype.kind != "c"
 
 
 def is_numeric(dtype: np.dtype[Any]) -> bool:
@@ -151,6 +161,17 @@ def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
     return numbers - (2.0 ** (8 * size) - 1) / 2 if kind == "u" else numbers
 
 
+def passed_numbers(data: Any) -> NDArray[Any]:
+    """The same for whatever an application passed. What is masked is NaN."""
+    try:
+        values = np.asarray(data.filled(np.nan) if hasattr(data, "filled") else data)
+    except (TypeError, ValueError):
+        values = np.asarray(None)
+    if values.dtype.kind not in "iufc":
+        raise InputError("the samples are not an array of numbers.", "Pass a complex NumPy array.")
+    return as_numbers(values)
+
+
 def to_complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
     joined = real.astype(np.result_type(real, np.complex64))
     joined.imag = imaginary
@@ -168,7 +189,9 @@ def choose_variable(path: Path, shapes: dict[str, tuple[int, ...]], request: Req
         return name
     arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1]
     tables = [name for name in arrays if sum(side > 1 for side in shapes[name]) > 1]
-    fitting = [name for name in tables if request.channels in shapes[name]] or tables or arrays
+    squares = [name for name in tables if any(a == b > 1 for a, b in pairwise(shapes[name]))]
+    fitting = squares if request.square else [n for n in tables if request.channels in shapes[n]]
+    fitting = fitting or tables or arrays
     if len(fitting) == 1:
         return fitting[0]
     if not fitting:

@@ -17,7 +17,7 @@ from flowaoa.io.samples import Recording, Request
 
 _SEPARATORS = ";\t|, "
 _COUNTER = re.compile(r"|t|n|time.*|t[ _(\[].*|index|sample|snapshot|unnamed.*")
-_UNIT = re.compile(r"|-|[\[(].*[\])]|°|deg(rees)?|[mµun]?[VAs]|Pa|units?", re.IGNORECASE)
+_UNIT = re.compile(r"|-|[\[(].*[\])]|°|deg(rees)?|[cmµun]?[VAsm]|dB|Pa|units?", re.IGNORECASE)
 _IN_PHASE = re.compile(r"(^|[^a-z])(i|re|real)($|[^a-z])")
 _QUADRATURE = re.compile(r"(^|[^a-z])(q|im|imag)($|[^a-z])")
 # Text takes several times its size in memory while it is parsed.
@@ -43,10 +43,18 @@ class Sheet:
     path: Path
     header: list[str]
     rows: list[tuple[int, list[str]]]
+    units: list[str]  # of the columns, if a row under the header gives them
+
+    @staticmethod
+    def cell(cells: list[str], column: int) -> str:
+        return cells[column] if column < len(cells) else ""
+
+    def unit_of(self, column: int) -> str:
+        return self.cell(self.units, column).lower().replace("°", "deg").strip("[]()-")
 
     def value(self, line: int, cells: list[str], column: int) -> complex:
         """An empty cell is NaN."""
-        cell = cells[column] if column < len(cells) else ""
+        cell = self.cell(cells, column)
         if (value := number(cell or "nan")) is None:
             cause = (
                 f"{self.path}:{line}: column {column + 1} holds {brief(cell)}, which is no number."
@@ -78,14 +86,15 @@ def read_sheet(path: Path) -> Sheet:
     counts = [[str(first + i) for i in range(len(names))] for first in (0, 1)]
     start += len(names) > 3 and names in counts  # pandas names columns by number
     above = [cells for _, cells in rows[:start]]
-    if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1])):
-        above.pop()
+    units = above.pop() if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1])) else []
     header = [cell.lower().lstrip("#% ") for cell in above[-1]] if above else []
-    return Sheet(path, header if len(header) > 1 else [], rows[start:])
+    return Sheet(path, header if len(header) > 1 or width == 1 else [], rows[start:], units)
 
 
 def read_csv(path: Path, request: Request) -> Recording:
     sheet = read_sheet(path)
+    if len(sheet.header) == 1:  # one word above one column may as well be a title
+        sheet.header = []
     width = max((len(cells) for _, cells in sheet.rows), default=0)
     warnings = []
     if len(sheet.header) == width + 1:

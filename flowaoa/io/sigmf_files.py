@@ -5,6 +5,7 @@ reader narrows double precision and cannot open a file that is cut short.
 """
 
 import json
+import math
 import posixpath
 import tarfile
 import zipfile
@@ -21,10 +22,13 @@ from flowaoa.core.text import listing
 from flowaoa.core.voice import key
 from flowaoa.io import raw, samples
 from flowaoa.io.samples import Recording, Request
+from flowaoa.model import Array
+from flowaoa.model.siting import Mounting
+from flowaoa.model.specs import SPEED_OF_LIGHT
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-_GEOMETRY = "spatial:element_geometry"
+_GEOMETRY, _BEARING = "spatial:element_geometry", "spatial:aperture_bearing"
 
 
 class _Store:
@@ -104,10 +108,11 @@ def write_sigmf(
     data: NDArray[Any],
     sample_rate: float,
     carrier_hz: float,
-    positions: NDArray[Any],
+    array: Array,
+    mounting: Mounting,
     about: str,
 ) -> None:
-    """Save (channels, samples) as `path` and its data file. `positions` are (x, z) in metres."""
+    """Save (channels, samples) of a mounted array as `path` and its data file."""
     sigmf = optional_module("sigmf", "recordings", "writing SigMF")
     recording = sigmf.SigMFFile(
         global_info={
@@ -120,8 +125,14 @@ def write_sigmf(
             "spatial:channel_index": 0,
         }
     )
-    geometry = [{"point": [0.0, -x, z]} for x, z in positions.tolist()]
-    recording.add_capture(0, {"core:frequency": carrier_hz, _GEOMETRY: geometry})
+    # SigMF states where the boresight points, but no roll, which therefore turns the positions.
+    aimed = Mounting(heading_deg=mounting.heading_deg, tilt_deg=mounting.tilt_deg)
+    metres = array.positions_xyz @ aimed.rotation * SPEED_OF_LIGHT / carrier_hz
+    geometry = [{"point": [y, -x, z]} for x, y, z in metres.tolist()]
+    capture = {"core:frequency": carrier_hz, _GEOMETRY: geometry}
+    if aimed.heading_deg or aimed.tilt_deg:
+        capture[_BEARING] = {"azimuth": aimed.heading_deg, "elevation": aimed.tilt_deg}
+    recording.add_capture(0, capture)
     recording.validate()
     write_whole(path.with_suffix(DATA), data.T.astype("<c8").tobytes())
     write_whole(path, recording.dumps(pretty=True) + "\n")
@@ -153,6 +164,11 @@ def _recording(store: _Store, name: str) -> tuple[int | None, Recording]:
     found.sample_rate = samples.rate_among({"fs": about.get("core:sample_rate", 0)})
     found.carrier_hz = samples.rate_among({"fs": carriers.pop() if carriers else 0})
     found.positions = _positions(captures[0].get(_GEOMETRY))
+    boresights = {_boresight(capture) for capture in captures} - {None}
+    if len(boresights) > 1:
+        cause = f"{name} holds captures in which the array points different ways."
+        raise InputError(cause, "Split it into one recording for each capture.")
+    found.boresight_deg = boresights.pop() if boresights else None
     if any(capture.get("spatial:phase_offset") for capture in captures):
         found.warnings.append(
             "spatial:phase_offset is not applied. Give a 'calibration' if the samples need one."
@@ -177,6 +193,15 @@ def _collection(store: _Store, name: str) -> Recording:
     if found.positions is None and own:
         found.positions = own[0] if len(own[0]) == found.samples.shape[1] else np.concatenate(own)
     return found
+
+
+def _boresight(capture: dict[str, Any]) -> tuple[float, float] | None:
+    """Degrees east of north, and above the horizon."""
+    bearing = {"azimuth": capture.get("spatial:aperture_azimuth")} | capture.get(_BEARING, {})
+    if bearing["azimuth"] is None and "elevation" not in bearing:
+        return None
+    azimuth, elevation = (float(bearing.get(name) or 0) for name in ("azimuth", "elevation"))
+    return math.remainder(azimuth, 360), math.remainder(elevation, 360)
 
 
 def _positions(geometry: Any) -> NDArray[Any] | None:

@@ -1,7 +1,8 @@
 """Arrays, directions, and the typed values that travel on wires."""
 
 from flowaoa.model.arrays import Array
-from flowaoa.model.directions import Directions, Frequencies, Truth
+from flowaoa.model.directions import Directions, Truth
+from flowaoa.model.frequencies import Frequencies
 from flowaoa.model.layout import Layout
 from flowaoa.model.signals import AxisSubspace, Covariance, Snapshots, Subspace
 

@@ -1,58 +1,208 @@
-"""Arrays as a graph writes them, and as the blocks use them."""
+"""An array as the blocks use it."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
-from typing import Annotated, Literal
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, cast
 
 import numpy as np
-from pydantic import AfterValidator, Field
 
 from flowaoa.core import limits
 from flowaoa.core.errors import InputError
-from flowaoa.core.parameters import Count, Parameters, Positive
-from flowaoa.core.voice import either
-from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.kernels.linalg import Complex, Mask, Real
+from flowaoa.dsp.manifolds.angles import frame_about, normalised
 from flowaoa.dsp.manifolds.axis import Axis
 from flowaoa.dsp.manifolds.grid import Grid
+from flowaoa.dsp.manifolds.sensors import Sensors
+from flowaoa.dsp.manifolds.space import SAMPLES_PER_BEAMWIDTH, Space
+from flowaoa.dsp.manifolds.sphere import Hemisphere, Sphere
+from flowaoa.dsp.manifolds.weighted import Weighted
+from flowaoa.dsp.separable.esprit import esprit_2d
+from flowaoa.model.concerns import grid_aliases, scale_concerns, sphere_aliases
+from flowaoa.model.domains import FLAT, Shape, measures_one_cone, sphere_for
+from flowaoa.model.siting import Siting
 
-SPEED_OF_LIGHT = 299_792_458.0
 AXES = ("horizontal", "vertical")
-# Gaps outside this range, in wavelengths, are more often a mistake of units than a real array.
-_PLAUSIBLE_GAPS = 0.15, 4.0
-_WIDE_BAND = 0.25
+ANY_ARRAY = "Use AutoEstimator, Music2D, Capon or BeamScan, which take any array."
+
+
+class _NoGrid:
+    """Stands in for the grid, so that a block which assumes one says why it cannot go on."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise InputError("this block needs a separable grid, and the array is none.", ANY_ARRAY)
+
+
+@dataclass(frozen=True, eq=False)
+class Scattered:
+    """Sensors that are no separable grid."""
+
+    positions: Real  # (S, 3), in the array's own frame
+    kind: str
+    present: Mask | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """A separable array, in wavelengths. Sensor (m, n) has index m·N + n."""
+    """Sensors, with lengths in wavelengths. On a grid, sensor (m, n) has index m·N + n.
 
-    grid: Grid
+    A vector of three coordinates is in the world's frame, unless its name says `own`.
+    """
+
+    grid: Grid  # of use only if the array is `separable`
     skew_deg: float = 0
     planar: bool = True  # False for MIMO radar, whose two angles are independent
     measured: bool = False  # whether the data is real, so that the model may be wrong
     relative_bandwidth: float = 0  # of the band that the snapshots were taken from
+    siting: Siting = field(default_factory=Siting)
+    scattered: Scattered | None = None
+
+    @classmethod
+    def of_grid(cls, grid: Grid, skew_deg: float, siting: Siting) -> "Array":
+        array = cls(grid, skew_deg, siting=siting)
+        if siting.distance is None:
+            return array._checked()
+        near = Scattered(array.own_positions, f"{array} with near sources")  # is not separable
+        return cls(cast(Grid, _NoGrid()), siting=siting, scattered=near)._checked()
+
+    @classmethod
+    def of_positions(cls, own_positions: Real, siting: Siting, ring: bool) -> "Array":
+        shape, kind = Shape(own_positions), "ring" if ring else "custom array"
+        if shape.line is not None and measures_one_cone(shape, siting.view):
+            own_positions, siting = _along_an_axis(own_positions, shape.line, siting)
+        scattered = Scattered(own_positions, f"{kind} of {len(own_positions):,} sensors")
+        return cls(cast(Grid, _NoGrid()), siting=siting, scattered=scattered)._checked()
+
+    @property
+    def separable(self) -> bool:
+        return self.scattered is None
 
     @cached_property
     def shape(self) -> tuple[int, int]:
         return self.grid.shape
 
+    @cached_property
+    def size(self) -> int:
+        """The rows of its data. A missing sensor has a row of zeros."""
+        return len(self.scattered.positions) if self.scattered else self.grid.size
+
+    @cached_property
+    def present(self) -> Mask | None:
+        """Which sensors exist; None if all do."""
+        return (self.scattered or self.grid).present
+
+    @cached_property
+    def sensors(self) -> int:
+        return self.size if self.present is None else int(self.present.sum())
+
+    @cached_property
+    def own_positions(self) -> Real:
+        """(sensors, 3), from the array's centre."""
+        if self.scattered:
+            return Sensors(self.scattered.positions).offsets
+        return np.insert(self.grid.offsets @ self._to_frequencies, 1, 0, axis=1)
+
     @property
     def positions(self) -> Real:
-        """(sensors, 2): x and z of each sensor, from the array's centre."""
-        return self.grid.offsets @ self._to_frequencies
+        """(sensors, 2): x and z of each sensor, from the array's centre and in its own frame."""
+        return self.own_positions[:, ::2]
+
+    @property
+    def positions_xyz(self) -> Real:
+        """(sensors, 3), from the array's centre."""
+        return self.siting.to_world(self.own_positions)
+
+    @cached_property
+    def sphere(self) -> Sphere | None:
+        """The domain of its searches, unless that is the box of a grid."""
+        in_box = self.separable and self.siting.view is None
+        return None if in_box else sphere_for(self._outline, self.siting)
+
+    @cached_property
+    def space(self) -> Space:
+        """Its manifold and its domain."""
+        if self.sphere:
+            own = self.scattered.positions if self.scattered else self.own_positions
+            every, present = Sensors(own, self.siting.distance), self.present
+            return Space(every if present is None else Weighted(every, present), self.sphere)
+        grid = self.grid
+        if not grid.uniform:
+            return Space(grid, grid.box)
+        start = partial(esprit_2d, grid, joint=True)
+        return Space(grid, grid.box, start, closed_form_sources=grid.size - max(grid.shape))
+
+    @cached_property
+    def observed(self) -> Mask:
+        """Which of u and v it measures. A line measures one, unless an angle is fixed."""
+        line = self._outline.line if self.sphere else None
+        if line is not None and measures_one_cone(self._outline, self.siting.view):
+            return np.abs(line[::2]) > 0.5
+        return np.ones(2, bool) if self.sphere else self.grid.observed
+
+    @cached_property
+    def has_azimuth(self) -> bool:
+        """Whether what it measures are directions in space."""
+        return self.planar and bool(self.observed.all())
+
+    @cached_property
+    def facing(self) -> Real | None:
+        """In its own frame, the side that sources are taken to be on; None if it can tell."""
+        if self.sphere:
+            return self.sphere.facing if isinstance(self.sphere, Hemisphere) else None
+        given = self.siting.facing
+        return np.array([0, 1.0 if given is None else np.sign(given[1]), 0])
 
     def __str__(self) -> str:
+        if self.scattered:
+            return self.scattered.kind
         uniform = all(axis.spacing is not None for axis in self.grid.axes)
         kind = ("U" if uniform else "NU") + ("PgA" if self.skew_deg else "RA")
         kind = "line array" if 1 in self.shape else kind
         return f"{self.shape[0]}×{self.shape[1]} {kind if self.planar else 'MIMO radar'}"
 
     def steering(self, uv: Real) -> Complex:
-        """exp(+j 2π (x u + z v)): (..., P, 2) → (..., sensors, P)."""
-        return self.grid.steering(self.frequencies_of(uv))
+        """(..., P, 2) of u and v, or unit vectors (..., P, 3), as (..., sensors, P)."""
+        own = self.siting.to_own(uv) if uv.shape[-1] == 3 else self.own_vectors(uv)
+        return self.space.manifold.steering(self.points_of(own))
+
+    def own_vectors(self, uv: Real, forward: Real | None = None) -> Real:
+        """(u, y, v). y is `forward`, or has its sign if u and v have changed; else it is in front.
+
+        It is 0 outside the unit disc, and for a cosine that is not known.
+        """
+        squared = np.fmax(1 - (np.where(self.observed, uv, 0) ** 2).sum(-1), 0)
+        y = np.sqrt(squared) * (-1 if self.facing is not None and self.facing[1] < -1e-6 else 1)
+        if forward is not None:
+            signed = np.where(np.isnan(forward), y, np.copysign(y, forward))
+            y = np.where(abs(forward**2 - squared) < 1e-12, forward, signed)
+        return np.stack([uv[..., 0], y, uv[..., 1]], axis=-1)
+
+    def points_of(self, own_vectors: Real) -> Real:
+        """The points of its space."""
+        if self.sphere is None:
+            return self.frequencies_of(own_vectors[..., ::2])
+        if not self.has_azimuth:
+            own_vectors = np.where(np.insert(self.observed, 1, True), own_vectors, 0)
+            own_vectors[..., 1] = self.own_vectors(own_vectors[..., ::2])[..., 1]
+        return normalised(own_vectors)
+
+    def start_from(self, own_vectors: Real) -> Real:
+        """The same for another method's estimates, moved into the part that is searched."""
+        if self.sphere is None:
+            return self.points_of(own_vectors)
+        return self.sphere.confine(self.points_of(np.nan_to_num(own_vectors)))
+
+    def sees_like(self, other: "Array") -> bool:
+        """Whether u and v mean the same on both, as they do on an array and its subarray."""
+        same_turn = np.allclose(self.siting.rotation, other.siting.rotation)
+        return (
+            same_turn
+            and self.skew_deg == other.skew_deg
+            and (self.observed == other.observed).all()
+        )
 
     def frequencies_of(self, uv: Real) -> Real:
         """The direction cosines along the two axes, which differ from (u, v) under skew."""
@@ -72,41 +222,69 @@ class Array:
         across, up = self.grid.horizontal.positions[:m], self.grid.vertical.positions[:n]
         return replace(self, grid=Grid(Axis(across), Axis(up)))
 
+    def keeping(self, present: Mask) -> "Array":
+        """This array with only the marked sensors."""
+        if present.all():
+            return self
+        whole, rest = Shape(self.own_positions), self.own_positions[present]
+        if len(rest) < 2 or (Shape(rest).line is not None and whole.line is None):
+            cause = "the sensors that are left do not span the array's axes."
+            line = "shape: [M, 1]" if self.separable else "an array of their own"
+            raise InputError(cause, f"Keep more, or describe a line of them as {line}.", "channels")
+        if self.scattered:
+            return replace(self, scattered=replace(self.scattered, present=present))
+        return replace(self, grid=replace(self.grid, present=present))
+
     def concerns(self) -> Iterator[str]:
         """What is legal about this geometry, but may not be what was meant."""
-        gaps = np.concatenate([np.diff(axis.positions) for axis in self.grid.axes])
-        # Microphones are often used far below the frequency that they are spaced for.
-        small = gaps.max() < _PLAUSIBLE_GAPS[0] / (10 if self.relative_bandwidth else 1)
-        large = gaps.min() > _PLAUSIBLE_GAPS[1]
-        if small or large:
-            aperture = max(axis.aperture for axis in self.grid.axes)
+        yield from scale_concerns(*self._gaps_and_aperture(), self.relative_bandwidth)
+        if self.sphere is None:
+            yield from grid_aliases(self.grid)
+            return
+        line = None if self.has_azimuth else self._outline.line
+        yield from sphere_aliases(self.space, self.sphere, self.siting, line)
+        if self.siting.facing is not None and self._outline.normal is self._outline.line is None:
             yield (
-                f"the aperture is {aperture:.3g} wavelengths, which is implausibly "
-                f"{'small' if small else 'large'}. Lengths are wavelengths unless 'unit: m' is "
-                "given; then check carrier_hz (Hz) and wave_speed (m/s)."
+                f"'facing' has no effect, as the array is not flat to {FLAT} wavelengths. To "
+                "search one side alone, give a field_of_view."
             )
-        ranges = [
-            f"|{cosine}| < {axis.limit:.3g} (±{math.degrees(math.asin(axis.limit)):.1f}°)"
-            for cosine, axis in zip("uv", self.grid.axes, strict=True)
-            if axis.limit < 0.999
-        ]
-        if ranges:
-            yield (
-                "sensors are more than half a wavelength apart, so directions are unambiguous "
-                f"only for {' and '.join(ranges)}. A source outside is reported at its alias."
+
+    def _gaps_and_aperture(self) -> tuple[Real, float]:
+        if self.separable:
+            gaps = np.concatenate([np.diff(axis.positions) for axis in self.grid.axes])
+            return gaps, max(axis.aperture for axis in self.grid.axes)
+        from scipy.spatial import KDTree  # slow to import
+
+        places = self._outline.positions
+        nearest, aperture = KDTree(places).query(places, 2)[0][:, 1], np.ptp(places, axis=0).max()
+        # Many close sensors make a plausible array if together they are large.
+        return np.append(nearest, aperture / 4), aperture
+
+    def _checked(self) -> "Array":
+        distance, facing = self.siting.distance, self.siting.facing
+        if (
+            distance
+            and not 1.01 * np.linalg.norm(self.own_positions, axis=1).max() < distance < 1e100
+        ):
+            cause = f"a distance of {distance:.3g} wavelengths is within the array, or endless."
+            raise InputError(cause, "Give it from the centre, in the array's unit.", "array")
+        if self.sphere is None and facing is not None and abs(facing[1]) < 0.05:
+            cause = "'facing' lies in the array's plane, so it names neither side."
+            raise InputError(
+                cause, "Give [0, 1, 0] or its opposite. It turns with the mounting.", "array"
             )
-        for cosine, axis in zip("uv", self.grid.axes, strict=True):
-            offsets, likeness = axis.near_aliases
-            if len(offsets) and likeness[0] > 0.98 and offsets[0] < 1.9:
-                yield (
-                    f"directions {offsets[0]:.3g} apart in {cosine} look almost the same to this "
-                    "array, so noise or calibration error can swap them."
-                )
-        if self.relative_bandwidth > _WIDE_BAND:
-            yield (
-                f"the band is {self.relative_bandwidth:.0%} as wide as its frequency, which "
-                "blurs directions and merges sources. Narrow it."
-            )
+        if self.sphere and self.sphere.sample_count(SAMPLES_PER_BEAMWIDTH) > limits.SCAN_POINTS:
+            degrees = math.degrees(self.sphere.beamwidth)
+            cause = f"the array's beam, of {degrees:.2g}°, is too narrow to search so wide a field."
+            remedy = "Check the unit, carrier_hz and wave_speed, or narrow the field_of_view."
+            raise InputError(cause, remedy, "array")
+        return self
+
+    @cached_property
+    def _outline(self) -> Shape:
+        return Shape(
+            self.own_positions if self.present is None else self.own_positions[self.present]
+        )
 
     @cached_property
     def _to_frequencies(self) -> Real:
@@ -118,124 +296,11 @@ class Array:
         return np.linalg.inv(self._to_frequencies)
 
 
-def _increasing(positions: list[float]) -> list[float]:
-    if any(a >= b for a, b in pairwise(positions)):
-        raise ValueError(
-            "the positions do not increase. List positions, not gaps, from low to high."
-        )
-    return positions
-
-
-Positions = Annotated[list[float], Field(min_length=1), AfterValidator(_increasing)]
-Skew = Annotated[float, Field(ge=-80, le=80)]
-
-
-class _Geometry(Parameters):
-    unit: Literal["wavelength", "m"] = "wavelength"
-    """The unit of lengths."""
-    carrier_hz: Positive | None = None
-    """The signal's frequency, in Hz, for lengths in metres."""
-    wave_speed: Positive | None = None
-    """In m/s; that of light unless given. Sound in air travels at about 343."""
-
-    def lines(self) -> tuple[Real, Real]:
-        raise NotImplementedError
-
-    @property
-    def sides(self) -> tuple[int, int]:
-        """(M, N)."""
-        across, up = self.lines()
-        _check_sensors(len(across) * len(up))
-        return len(across), len(up)
-
-    def build(self, frequency_hz: float | None = None) -> Array:
-        """The array in wavelengths at `frequency_hz`, by default at its own carrier."""
-        across, up = self.lines()
-        if self.unit == "m":
-            frequency_hz = frequency_hz or self.carrier_hz
-            if not frequency_hz:
-                remedy = either(
-                    "Add carrier_hz to the array. For real samples, a 'band' will do.",
-                    "Add --carrier. For real samples, a --band will do.",
-                )
-                raise InputError("lengths in metres need a frequency.", remedy, "array")
-            wavelength = (self.wave_speed or SPEED_OF_LIGHT) / frequency_hz
-            with np.errstate(all="ignore"):
-                across, up = across / wavelength, up / wavelength
-        elif self.carrier_hz or self.wave_speed:
-            cause = "carrier_hz and wave_speed have no effect on lengths in wavelengths."
-            remedy = either(
-                "Add 'unit: m' if lengths are metres, or remove them.",
-                "For metres, give the unit: --spacing 0.04m.",
-            )
-            raise InputError(cause, remedy, "array")
-        _check_sensors(len(across) * len(up))
-        reach = max(abs(across).max(), abs(up).max())
-        if (
-            not reach < limits.APERTURE
-            or min(np.diff(x).min(initial=1) for x in (across, up)) < 1e-12
-        ):
-            cause = f"the array reaches {reach:.3g} wavelengths, which is no usable aperture."
-            remedy = f"Check the unit, carrier_hz and wave_speed. The limit is {limits.APERTURE:,}."
-            raise InputError(cause, remedy, "array")
-        grid = Grid(Axis(across), Axis(up))
-        skew = getattr(self, "skew_deg", 0)
-        if skew and 1 in grid.shape:
-            raise InputError("a line array cannot be skewed.", "Remove skew_deg.", "array")
-        return Array(grid, skew, planar=not isinstance(self, Mimo))
-
-
-class Ura(_Geometry):
-    """A uniform rectangular array; with skew_deg, a uniform parallelogram."""
-
-    type: Literal["ura"]
-    shape: tuple[Count, Count]
-    """[M, N]: the numbers of horizontal and vertical positions."""
-    spacing: Positive | tuple[Positive, Positive] = 0.5
-    """The gap between sensors: one number, or [horizontal, vertical]."""
-    skew_deg: Skew = 0
-    """How far the vertical axis leans towards +x, in degrees."""
-
-    def lines(self) -> tuple[Real, Real]:
-        _check_sensors(self.shape[0] * self.shape[1])
-        if self.unit == "m" and "spacing" not in self.model_fields_set:
-            raise InputError("the spacing in metres is not given.", "Add 'spacing'.", "array")
-        gaps = np.minimum(np.broadcast_to(self.spacing, 2), 1e100)
-        return np.arange(self.shape[0]) * gaps[0], np.arange(self.shape[1]) * gaps[1]
-
-
-class Nura(_Geometry):
-    """A structured non-uniform array: every horizontal position with every vertical one."""
-
-    type: Literal["nura"]
-    horizontal: Positions
-    """Increasing positions along x."""
-    vertical: Positions
-    """Increasing positions along z, or along the skewed axis."""
-    skew_deg: Skew = 0
-    """How far the vertical axis leans towards +x, in degrees."""
-
-    def lines(self) -> tuple[Real, Real]:
-        return np.array(self.horizontal), np.array(self.vertical)
-
-
-class Mimo(_Geometry):
-    """Bistatic MIMO radar. The two cone angles are those of departure and of arrival."""
-
-    type: Literal["mimo"]
-    transmit: Positions
-    """Increasing positions of the transmitters, which act as the horizontal axis."""
-    receive: Positions
-    """Increasing positions of the receivers, which act as the vertical axis."""
-
-    def lines(self) -> tuple[Real, Real]:
-        return np.array(self.transmit), np.array(self.receive)
-
-
-ArraySpec = Annotated[Ura | Nura | Mimo, Field(discriminator="type")]
-
-
-def _check_sensors(count: int) -> None:
-    if not 2 <= count <= limits.SENSORS:
-        remedy = f"Use from 2 to {limits.SENSORS:,} sensors."
-        raise InputError(f"the array has {count:,} sensor{'s' * (count > 1)}.", remedy, "array")
+def _along_an_axis(own_positions: Real, line: Real, siting: Siting) -> tuple[Real, Siting]:
+    """A line that is not along z has its own frame turned, so that u is the cosine along it."""
+    if abs(line[2]) > 1 - 1e-12:
+        return own_positions, siting
+    frame = frame_about(line)
+    rotation = siting.rotation @ frame.T
+    view = siting.view and replace(siting.view, rotation=rotation)
+    return own_positions @ frame.T, replace(siting, rotation=rotation, view=view, facing=None)

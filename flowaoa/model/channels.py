@@ -1,5 +1,6 @@
 """Which channel feeds which sensor."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -27,12 +28,18 @@ def is_explicit(channels: Channels) -> bool:
     return isinstance(channels, list) and all(isinstance(channel, int) for channel in channels)
 
 
-def channel_map(channels: Channels, shape: tuple[int, int]) -> Index:
+def channel_map(channels: Channels, shape: tuple[int, ...]) -> Index:
     """(sensors,): the channel of each sensor, or -1 for none."""
     if is_explicit(channels):
         return _checked(np.array(channels, np.intp), shape)
     names = [channels] if isinstance(channels, str) else channels
-    numbers = np.arange(shape[0] * shape[1])
+    numbers = np.arange(math.prod(shape))
+    if len(shape) == 1:
+        if set(names) != {"column_by_column"}:
+            cause = f"the order {listing(names, 'and')} is for a grid, and this array is none."
+            remedy = "List each sensor's channel. A ring also takes counterclockwise and first_deg."
+            raise InputError(cause, remedy, "channels")
+        return numbers
     table = numbers.reshape(shape, order="F" if "row_by_row" in names else "C")
     if "flip_horizontal" in names:
         table = table[::-1]
@@ -41,8 +48,8 @@ def channel_map(channels: Channels, shape: tuple[int, int]) -> Index:
     return table.ravel()
 
 
-def _checked(channels: Index, shape: tuple[int, int]) -> Index:
-    sensors = shape[0] * shape[1]
+def _checked(channels: Index, shape: tuple[int, ...]) -> Index:
+    sensors = math.prod(shape)
     if len(channels) != sensors:
         cause = f"'channels' has {len(channels)} entries, but the array has {sensors} sensors."
         raise InputError(
@@ -52,10 +59,6 @@ def _checked(channels: Index, shape: tuple[int, int]) -> Index:
     if (times > 1).any():
         cause = f"channel {listing(used[times > 1], 'and', quote=False)} feeds several sensors."
         raise InputError(cause, "List each channel once.", "channels")
-    places = np.argwhere(channels.reshape(shape) >= 0)
-    if len(used) < 2 or np.linalg.matrix_rank(places - places[0]) < sum(side > 1 for side in shape):
-        cause = "the sensors that are left do not span the array's axes."
-        raise InputError(
-            cause, "Keep more, or describe a line of them as shape: [M, 1].", "channels"
-        )
+    if len(used) < 2:
+        raise InputError("fewer than two sensors are left.", "Keep more.", "channels")
     return channels

@@ -2,18 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from flowaoa.core.wire import Batch
-from flowaoa.dsp.fitting.auto import Sources
+from flowaoa.dsp.fitting.estimates import Sources
 from flowaoa.dsp.kernels.linalg import Index, Mask, Real
-from flowaoa.model.angles import azel_of, cone_of, is_physical, variances
+from flowaoa.dsp.manifolds.angles import angles_of, east_and_north, normalised
+from flowaoa.model.angles import azel_of, bearing_of, cone_of, is_physical
 from flowaoa.model.arrays import Array
+from flowaoa.model.frequencies import no_cosines
 from flowaoa.model.layout import Layout
 
 _POOR_FIT = 0.75
+# No standard error is believed beyond this, in radians or in a cosine, however wide the beam.
+_LARGEST_ERROR = 0.9
+# In rad². Such a variance is the floating-point form of one that is infinite to first order.
+_ENDLESS_VARIANCE = 1e3
+_PER_SOURCE = ("uv", "fit", "power", "uv_covariance", "forward", "own_covariance")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,13 +29,16 @@ class Directions(Batch):
 
     port: ClassVar[str] = "directions"
     label: ClassVar[str] = "directions"
-    ragged: ClassVar[Mapping[str, int]] = dict.fromkeys(("uv", "fit", "power", "uv_covariance"), 1)
+    ragged: ClassVar[Mapping[str, int]] = dict.fromkeys(_PER_SOURCE, 1)
 
     array: Array
     uv: Real  # (F, P, 2)
     fit: Real  # (F, P): from 0 to 1, how well the direction agrees with the data
     power: Real | None = None  # (F, P), at one sensor
     uv_covariance: Real | None = None  # (F, P, 2, 2), of the errors
+    # On a grid, u and v say it all. Elsewhere these complete them, in the array's own frame.
+    forward: Real | None = None  # (F, P): the unit vector's y
+    own_covariance: Real | None = None  # (F, P, 3, 3)
 
     @classmethod
     def from_frequencies(cls, array: Array, frequencies: Real, fit: Real) -> Self:
@@ -39,14 +49,23 @@ class Directions(Batch):
         )
 
     @classmethod
-    def from_sources(cls, array: Array, found: Sources) -> Self:
+    def from_xyz(cls, array: Array, xyz: Real, fit: Real) -> Self:
+        """From unit vectors (F, P, 3) in the world's frame, likewise."""
+        return cls.from_points(array, array.points_of(array.siting.to_own(xyz)), fit)
+
+    @classmethod
+    def from_points(cls, array: Array, points: Real, fit: Real) -> Self:
+        """From points of the array's space, likewise."""
+        order = np.arange(len(fit))[:, None], (-fit).argsort(kind="stable")
         return cls(
-            array=array,
-            uv=array.uv_of(found.frequencies),
-            fit=found.fit,
-            power=found.power,
-            uv_covariance=array.uv_covariance_of(found.covariance),
-            counts=_counts(found.fit),
+            array=array, fit=fit[order], counts=_counts(fit), **_placed(array, points[order])
+        )
+
+    @classmethod
+    def from_sources(cls, array: Array, found: Sources) -> Self:
+        place = _placed(array, found.points, found.covariance)
+        return cls(
+            array=array, fit=found.fit, power=found.power, counts=_counts(found.fit), **place
         )
 
     @property
@@ -61,13 +80,33 @@ class Directions(Batch):
         return cone_of(self.uv)
 
     @property
-    def azel_deg(self) -> Real:
-        """(F, P, 2): azimuth and elevation; NaN for what is no direction in space.
+    def own_vectors(self) -> Real:
+        """(F, P, 3): (u, y, v), as `Array.own_vectors` gives them."""
+        return self.array.own_vectors(self.uv, self.forward)
+
+    @property
+    def xyz(self) -> Real:
+        """(F, P, 3): unit vectors in the world's frame; NaN for what is no direction in space.
 
         Noise can push an estimate near endfire just outside the unit disc. It is put on the rim.
         """
         exists = ~self.outside & self.array.planar
-        return np.where(exists[..., None], azel_of(self.uv), np.nan)
+        return np.where(exists[..., None], self.nearest_xyz, np.nan)
+
+    @property
+    def nearest_xyz(self) -> Real:
+        """(F, P, 3): the same, with every estimate outside the unit disc put on its rim."""
+        return self.array.siting.to_world(normalised(self.own_vectors))
+
+    @property
+    def azel_deg(self) -> Real:
+        """(F, P, 2): the azimuth and elevation of `xyz`."""
+        return azel_of(self.xyz)
+
+    @property
+    def bearing_deg(self) -> Real:
+        """(F, P): the azimuth as a compass gives it, from 0 to 360."""
+        return bearing_of(self.azel_deg[..., 0])
 
     @property
     def outside(self) -> Mask:
@@ -84,13 +123,13 @@ class Directions(Batch):
     @property
     def std_cone_deg(self) -> Real:
         """(F, P, 2): standard errors of the cone angles."""
-        errors: Real = np.sqrt(variances("cone", self.uv, self._covariance))
+        errors: Real = np.sqrt(self.variances("cone"))
         return errors
 
     @property
     def std_azel_deg(self) -> Real:
         """(F, P, 2): standard errors of azimuth and elevation."""
-        errors = np.sqrt(variances("azel", self.uv, self._covariance))
+        errors = np.sqrt(self.variances("azel"))
         return np.where(np.isnan(self.azel_deg), np.nan, errors)
 
     @property
@@ -101,16 +140,45 @@ class Directions(Batch):
         decibels: Real = 10 * np.log10(np.maximum(self.power, 1e-300))
         return decibels
 
+    def variances(self, convention: str) -> Real:
+        """(F, P, 2) in deg², to first order, of the `cone` angles or of `azel`.
+
+        For `great_circle` they are along the parallel and the meridian.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if convention == "cone":
+                radians = self._covariance.diagonal(0, 2, 3) / np.maximum(1 - self.uv**2, 0)
+            else:
+                radians = self._on_sphere(per_azimuth=convention == "azel")
+        return np.where(radians > _ENDLESS_VARIANCE, np.inf, radians) * (180 / np.pi) ** 2
+
+    def _on_sphere(self, per_azimuth: bool) -> Real:
+        own, covariance, lift = self.own_vectors, self.own_covariance, np.eye(3)
+        if covariance is None or self.uv_covariance is None:
+            own[..., 1] = np.copysign(np.maximum(abs(own[..., 1]), 1e-9), own[..., 1])
+            covariance, lift = self._covariance, np.zeros((*own.shape, 2)) + lift[:, ::2]
+            lift[..., 1, :] = -self.uv / own[..., 1:2]
+        azimuth, elevation = angles_of(self.array.siting.to_world(own))
+        slopes = self.array.siting.to_own(east_and_north(azimuth, elevation)) @ lift
+        radians: Real = np.maximum((slopes @ covariance * slopes).sum(-1), 0)
+        radians[..., 0] /= np.cos(elevation) ** 2 if per_azimuth else 1
+        return radians
+
     @property
     def _rim(self) -> float:
-        return float(min(self.array.grid.beamwidths.max() / 4, 0.1))
+        return float(min(self.array.grid.beamwidths.max() / 4, 0.1)) if self.array.separable else 0
 
     @property
     def _undetermined(self) -> bool:
         if self.uv_covariance is None:
             return False
-        most = np.minimum(self.array.grid.beamwidths, 0.9) ** 2
-        return bool((self.uv_covariance.diagonal(0, 2, 3) > most).any())
+        if self.array.sphere and self.own_covariance is not None:
+            beams = 12 * (self.own_covariance * self.array.sphere.spread).sum((2, 3))
+            return bool((beams > 1).any())
+        widths = self.array.grid.beamwidths if self.array.separable else 1
+        return bool(
+            (self._covariance.diagonal(0, 2, 3) > np.minimum(widths, _LARGEST_ERROR) ** 2).any()
+        )
 
     @property
     def _covariance(self) -> Real:
@@ -121,15 +189,41 @@ class Directions(Batch):
         if self._undetermined:
             return (
                 "the data does not determine some directions: their standard errors exceed a "
-                "beamwidth. There may be more sources than the array can tell apart, as when as "
-                "many share a coordinate as the other axis has sensors."
+                "beamwidth. There may be more sources than the array can tell apart"
+                + ", as when as many share a coordinate as the other axis has sensors"
+                * self.array.separable
+                + "."
             )
+        if self.array.sphere and self.forward is None and (concern := self._off_the_sphere()):
+            return concern
         return _poor_fit(self.array, self.fit)
+
+    def _off_the_sphere(self) -> str | None:
+        """Directions that came as u and v alone were not found by a search of the array's own."""
+        array, found = self.array, self.own_vectors[np.isfinite(self.fit)]
+        if not (array.sphere and len(found)):
+            return None
+        if array.has_azimuth and (array.facing is None or abs(array.facing[1]) < 0.999):
+            return (
+                "these directions are given by u and v alone, which on this array does not say "
+                "whether they are in front or behind. Make them with Directions.from_xyz."
+            )
+        if not array.sphere.contains(array.points_of(np.nan_to_num(found)), 1e-3).all():
+            return (
+                "some directions lie outside the field_of_view, which confines only AutoEstimator, "
+                "Refiner, Music2D, Capon and BeamScan."
+            )
+        return None
 
     def defect(self, sizes: Layout) -> str | None:
         if self.uv.shape != (*self.fit.shape, 2):
             return f"gives uv of shape {self.uv.shape} with fit of shape {self.fit.shape}"
-        return _no_cosines(self.uv[np.isfinite(self.fit)][:, self.array.grid.observed], self.array)
+        if self.forward is not None and self.forward.shape != self.fit.shape:
+            return f"gives forward of shape {self.forward.shape} with fit of shape {self.fit.shape}"
+        observed = self.array.grid.observed if self.array.separable else True
+        return no_cosines(
+            self.uv[np.isfinite(self.fit)][:, self.array.observed & observed], self.array
+        )
 
     @classmethod
     def blank(cls, sizes: Layout) -> Self:
@@ -144,6 +238,19 @@ class Truth(Directions):
     port: ClassVar[str] = "truth"
     label: ClassVar[str] = "true directions"
 
+    @classmethod
+    def at(
+        cls, array: Array, own_vectors: Real, covariance: Real | None = None, **more: Any
+    ) -> Self:
+        """From vectors (F, P, 3) and the bound's covariance of their points. NaN is no source."""
+        place = _placed(array, array.points_of(own_vectors), covariance)
+        place["uv"] = np.where(array.observed, own_vectors[..., ::2], np.nan)
+        # Unlike an estimate, the truth may be behind a grid.
+        if array.sphere or (own_vectors @ np.asarray(array.facing) < 0).any():
+            place["forward"] = own_vectors[..., 1]
+        fit = np.where(np.isnan(own_vectors[..., 0]), np.nan, 1.0)
+        return cls(array=array, fit=fit, **place, **more)
+
     @property
     def _rim(self) -> float:
         return 0
@@ -151,44 +258,26 @@ class Truth(Directions):
     def concern(self) -> str | None:
         if self._undetermined:
             return "the Cramér–Rao bound exceeds a beamwidth: no method can resolve such a scene."
+        on_sphere = self.own_covariance is not None and self.array.has_azimuth
+        if on_sphere and np.isinf(self.variances("great_circle")).any():
+            return (
+                "a source lies in the plane of the flat array, where the angle off that plane has "
+                "no Cramér–Rao bound. If all do, fix that angle in the field_of_view."
+            )
         return None
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Frequencies(Batch):
-    """Direction cosines along one axis, not yet paired with those of the other."""
-
-    port: ClassVar[str] = "frequencies"
-    label: ClassVar[str] = "one axis's frequencies"
-    ragged: ClassVar[Mapping[str, int]] = {"values": 1}
-
-    array: Array
-    axis: int
-    values: Real  # (F, P)
-
-    @property
-    def cone_deg(self) -> Real:
-        """(F, P): degrees from this axis."""
-        return cone_of(self.values)
-
-    def defect(self, sizes: Layout) -> str | None:
-        wanted = 1 if self.array.shape[self.axis] == 1 else sizes.sources
-        if self.values.ndim != 2 or wanted not in (None, self.values.shape[1]):
-            return f"gives values of shape {self.values.shape[1:]} a frame for {wanted} sources"
-        return _no_cosines(self.values, self.array)
-
-    @classmethod
-    def blank(cls, sizes: Layout) -> Self:
-        values = np.empty((0, sizes.sources or 0))
-        return cls(array=sizes.array, axis=sizes.axis or 0, values=values)
-
-
-def _no_cosines(values: Real, array: Array) -> str | None:
-    if np.isnan(values).any():
-        return "gives NaN without a reason: mark such frames with `failing`"
-    # Phase methods reach beyond 1 where sensors are closer than half a wavelength.
-    reach = max(1, *(0.5 / np.diff(axis.positions).min(initial=1) for axis in array.grid.axes))
-    return "gives values that are no direction cosines" if (abs(values) > 3 * reach).any() else None
+def _placed(array: Array, points: Real, covariance: Real | None = None) -> dict[str, Any]:
+    """The fields of Directions that say where some points of the array's space are."""
+    if array.sphere is None:
+        errors = None if covariance is None else array.uv_covariance_of(covariance)
+        return {"uv": array.uv_of(points), "uv_covariance": errors}
+    return {
+        "uv": np.where(array.observed, points[..., ::2], np.nan),
+        "forward": points[..., 1],
+        "uv_covariance": None if covariance is None else covariance[..., ::2, ::2],
+        "own_covariance": covariance,
+    }
 
 
 def _counts(fit: Real) -> Index | None:

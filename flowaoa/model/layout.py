@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from flowaoa.core.errors import InputError, NoAnswer
 from flowaoa.core.text import plural
 from flowaoa.core.wire import Sizes
-from flowaoa.model.arrays import AXES, Array
+from flowaoa.model.arrays import ANY_ARRAY, AXES, Array
 
 COMPLEX_BYTES = 16
 
@@ -25,13 +25,19 @@ class Layout(Sizes):
 
     @property
     def sensors(self) -> int:
-        return self.array.grid.sensors
+        return self.array.sensors
 
     def needing(self, values: float) -> "Layout":
         """This layout for a block that works on so many complex numbers in each frame."""
         return self.but(frame_bytes=int(COMPLEX_BYTES * values))
 
+    def require_grid(self, method: str) -> None:
+        if not self.array.separable:
+            cause = f"{method} needs a separable grid, but this is a {self.array}."
+            raise InputError(cause, ANY_ARRAY)
+
     def require_full_grid(self, method: str) -> None:
+        self.require_grid(method)
         if self.array.grid.present is not None:
             cause = f"{method} needs every sensor of the grid, but 'channels' leaves some out."
             raise InputError(
@@ -39,16 +45,39 @@ class Layout(Sizes):
             )
 
     def require_two_axes(self, method: str) -> None:
+        self.require_grid(method)
         if 1 in self.array.shape:
             cause = f"{method} needs two axes, but this is a line array."
             raise InputError(cause, "Use DeEsprit, DeRootMusic or AutoEstimator.")
 
     def require_uniform(self, axis: int, method: str, instead: str, at: str | None = None) -> None:
+        self.require_grid(method)
         if self.array.grid.axes[axis].spacing is None:
             cause = (
                 f"{method} needs evenly spaced sensors, but the {AXES[axis]} axis is not uniform."
             )
             raise InputError(cause, f"Use {instead}.", at)
+
+    def require_symmetric(self, method: str, at: str) -> None:
+        if not (self.array.separable and self.array.grid.symmetric):
+            cause = f"{method} needs a grid that is symmetric about its centre."
+            raise InputError(cause, "Remove it. AutoEstimator needs no such averaging.", at)
+
+    def subarrays(self, shape: tuple[int, int]) -> int:
+        """How many of this shape there are to smooth over, if the array allows that."""
+        self.require_full_grid("smoothing")
+        count = 1
+        for axis, (side, whole) in enumerate(zip(shape, self.array.shape, strict=True)):
+            if not min(2, whole) <= side <= whole:
+                low = [min(2, each) for each in self.array.shape]
+                cause = f"the subarray {list(shape)} does not suit the {self.array}."
+                raise InputError(cause, f"Use from {low} to {list(self.array.shape)}.", "subarray")
+            if side < whole:
+                self.require_uniform(
+                    axis, "smoothing", "AutoEstimator, which needs none", "subarray"
+                )
+            count *= whole - side + 1
+        return count
 
     def require_at_most(self, most: int, method: str) -> None:
         if self.sources is not None and self.sources > most:

@@ -7,11 +7,12 @@ from typing import ClassVar, Self
 import numpy as np
 
 from flowaoa.core.wire import Batch
-from flowaoa.dsp.fitting.auto import Signal
+from flowaoa.dsp.fitting.problem import Signal
 from flowaoa.dsp.kernels.linalg import Complex, Real, row_power, trace
 from flowaoa.dsp.manifolds.axis import Axis
 from flowaoa.dsp.signals import subspace
 from flowaoa.dsp.signals.covariance import sample_covariance
+from flowaoa.dsp.spectra.spectrum import Form
 from flowaoa.model.arrays import Array
 from flowaoa.model.layout import Layout
 
@@ -28,7 +29,7 @@ class Snapshots(Batch):
 
     @classmethod
     def blank(cls, sizes: Layout) -> Self:
-        shape = (0, sizes.array.grid.size, sizes.snapshots or 1)
+        shape = (0, sizes.array.size, sizes.snapshots or 1)
         return cls(array=sizes.array, data=np.empty(shape, complex))
 
 
@@ -44,6 +45,7 @@ class Covariance(Batch):
     snapshots: Complex | None = None  # (F, S, L)
     formed: Complex | None = None  # (F, S, S)
     smoothed: bool = False  # whether it is also a mean over subarrays or mirror images
+    most_rank: int | None = None  # of a formed matrix, if few snapshots limit it
 
     @property
     def matrix(self) -> Complex:
@@ -61,7 +63,15 @@ class Covariance(Batch):
     @property
     def rank(self) -> int:
         """The most non-zero eigenvalues that it can have."""
-        return int(min(self.array.grid.sensors, self._held.shape[2]))
+        return int(min(self.array.sensors, self.most_rank or self._held.shape[2]))
+
+    @property
+    def beam_form(self) -> Form:
+        """The beam scan's aᴴRa up to a factor, from the snapshots where there are few enough."""
+        few = self.array.space.manifold.columns_per_matrix
+        if self.snapshots is not None and self.snapshots.shape[2] <= few:
+            return Form(self.snapshots.astype(complex), factored=True)
+        return Form(self.matrix, factored=False)
 
     def dominant(self, count: int) -> subspace.Eigenspace:
         """Its `count` largest eigenvalues and their eigenvectors."""
@@ -110,7 +120,7 @@ class Subspace(Batch):
 
     @classmethod
     def blank(cls, sizes: Layout) -> Self:
-        basis = np.empty((0, sizes.array.grid.size, sizes.sources or 0), complex)
+        basis = np.empty((0, sizes.array.size, sizes.sources or 0), complex)
         return cls(array=sizes.array, basis=basis, eigenvalues=basis[:, 0].real)
 
 

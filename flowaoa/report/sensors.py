@@ -1,5 +1,7 @@
 """The arrays of a run."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,6 +12,14 @@ from flowaoa.report import style
 
 _MOST_ARRAYS = 3
 _MOST_NUMBERED = 64
+_THIN = 0.03
+# By the axis along which the array is thin: the axes that are shown, and from where.
+_VIEWS = {
+    1: ([0, 2], "looking along +y"),
+    2: ([0, 1], "seen from above"),
+    0: ([1, 2], "looking along −x"),
+}
+_IN_SPACE = [0, 1, 2], "x is east, y north and z up"
 
 
 def arrays_of(pipelines: list[Pipeline]) -> Figure | None:
@@ -20,29 +30,50 @@ def arrays_of(pipelines: list[Pipeline]) -> Figure | None:
     layouts = (
         sizes for step in sources for sizes in step.sizes.values() if isinstance(sizes, Layout)
     )
-    arrays = list({layout.array.positions.tobytes(): layout.array for layout in layouts}.values())
+    arrays = list({each.array.positions_xyz.tobytes(): each.array for each in layouts}.values())
     if not arrays:
         return None
-    figure, panels = style.panels(min(len(arrays), _MOST_ARRAYS), 3.2, 3)
+    figure, panels = style.panels(min(len(arrays), _MOST_ARRAYS), 3.6, 3.6)
     for axes, array in zip(panels, arrays, strict=False):
-        (_planar if array.planar else _radar)(axes, array)
-        axes.set_title(str(array), fontsize=10)
-    if arrays[0].planar:
-        figure.suptitle(f"Sensors, {style.SEEN_FROM_BEHIND}", fontsize=10)
+        title = str(array)
+        if array.planar:
+            axes, viewpoint = _sensors(figure, axes, array)
+            title += f"\n{viewpoint}"
+        else:
+            _radar(axes, array)
+        axes.set_title(title, fontsize=10)
     return figure
 
 
-def _planar(axes: Axes, array: Array) -> None:
-    grid, places = array.grid, array.positions
-    present = np.ones(grid.size, bool) if grid.present is None else grid.present
-    size = min(30, 3000 / max(grid.shape) ** 2)
-    axes.scatter(places[present, 0], places[present, 1], s=size, color=style.series(0)["color"])
-    axes.scatter(places[~present, 0], places[~present, 1], s=size, color="0.5", marker="x")
-    for index, (x, z) in enumerate(places if max(grid.shape) ** 2 <= _MOST_NUMBERED else ()):
-        axes.annotate(str(index), (x, z), xytext=(3, 3), textcoords="offset points", fontsize=7)
-    axes.set(xlabel="x (wavelengths)", ylabel="z (wavelengths)")
-    axes.margins(0.1)
-    axes.set_aspect("equal", adjustable="datalim")
+def _sensors(figure: Figure, axes: Any, array: Array) -> tuple[Any, str]:
+    """In the world's frame: in a plane of two of its axes if they lie in one, else in 3-D."""
+    places = array.positions_xyz
+    thin = np.ptp(places, axis=0) <= _THIN * np.ptp(places, axis=0).max()
+    shown, viewpoint = next((view for flat, view in _VIEWS.items() if thin[flat]), _IN_SPACE)
+    if len(shown) == 3:
+        axes.remove()
+        axes = figure.add_subplot(axes.get_subplotspec(), projection="3d")
+        axes.set_box_aspect((1, 1, 1), zoom=0.85)
+        reach = abs(places).max()
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), zlim=(-reach, reach))
+        axes.locator_params(nbins=4)
+        for x, y, z in places if len(places) <= _MOST_NUMBERED else ():
+            axes.plot([x, x], [y, y], [-reach, z], color="0.7", linewidth=0.6)
+    else:
+        axes.margins(0.1)
+        axes.set_aspect("equal", adjustable="datalim")
+    places = places[:, shown]
+    present = np.ones(array.size, bool) if array.present is None else array.present
+    crowd = max(array.shape) ** 2 if array.separable else array.size
+    size = min(30, 3000 / crowd)
+    axes.scatter(*places[present].T, s=size, color=style.series(0)["color"])
+    axes.scatter(*places[~present].T, s=size, color="0.5", marker="x")
+    for index, place in enumerate(places if crowd <= _MOST_NUMBERED else ()):
+        axes.text(*place, f"  {index}", fontsize=7, va="bottom")
+    axes.set(
+        **{f"{a}label": f"{'xyz'[i]} (wavelengths)" for a, i in zip("xyz", shown, strict=False)}
+    )
+    return axes, viewpoint
 
 
 def _radar(axes: Axes, array: Array) -> None:

@@ -5,67 +5,156 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from flowaoa.core.display import cell
 from flowaoa.core.tally import Row
+from flowaoa.dsp.kernels.linalg import Real
 from flowaoa.model.angles import cone_of
+from flowaoa.model.charts import Chart
 from flowaoa.report import style
 
 _RANGE_DB = 50
+_LEVEL = "dB below the peak"
 _TRUTH: dict[str, Any] = {"color": "black", "marker": "+", "markersize": 17, "markeredgewidth": 0.9}
+_AZEL = "azimuth (degrees, clockwise from +y)", "elevation (degrees)"
+_CONES = "angle from the horizontal axis (degrees)", "angle from the vertical axis (degrees)"
+_RADAR = "angle of departure (degrees)", "angle of arrival (degrees)"
+
+Marks = dict[str, Real]  # by name, (marks, 2) in the chart's degrees
 
 
 def spectrum(found: Row, marks: list[Row], point: dict[str, Any]) -> Figure:
-    figure, [axes] = style.panels(1, 6, 5 if found["axis"] is None else 3.3)
-    by_name = {
-        name: np.array([[mark["u"], mark["v"]] for mark in marks if mark["mark"] == name], float)
-        for name in dict.fromkeys(mark["mark"] for mark in marks)
-    }
-    levels = np.maximum(np.array(found["db"], float), -_RANGE_DB)
+    chart, levels = Chart(*found["chart"]), np.maximum(np.array(found["db"], float), -_RANGE_DB)
+    sides = [np.linspace(*span, count) for span, count in zip(chart[1:], levels.shape, strict=True)]
+    labels = _AZEL if chart.kind != "cones" else _CONES if found["planar"] else _RADAR
+    curve, round_ = 1 in levels.shape, chart.kind == "sky"
+    width = 8 if np.ptp(chart.x) > 180 and not round_ else 6
+    figure = Figure((width + 0.5, 3.9 if curve and not round_ else 5.6), layout="constrained")
+    axes = figure.add_subplot(projection="polar" if round_ else None)
+    placed = _placed(marks, chart)
+    if round_:
+        (_compass if curve else _sky)(axes, sides, levels, placed)
+    elif curve:
+        along = int(len(levels) == 1)
+        _curve(
+            axes, sides[along], levels.ravel(), {name: at[:, along] for name, at in placed.items()}
+        )
+        axes.set_xlabel(labels[along])
+    else:
+        _map(axes, sides, levels, placed)
+        axes.set(xlabel=labels[0], ylabel=labels[1])
     setting = "".join(f", {key} = {cell(value)}" for key, value in point.items())
     title = style.literal(f"{found['title']}, frame {found['frame']}{setting}", 70)
-    if found["axis"] is None:
-        _map(figure, axes, levels, by_name, found["planar"])
-        title += f"\n{style.SEEN_FROM_BEHIND}" * found["planar"]
-    else:
-        _line(axes, levels, by_name, found["axis"])
-    axes.set_title(title, fontsize=10)
+    axes.set_title(title + _viewpoint(chart, curve), fontsize=10)
     style.legend_below(figure)
     return figure
 
 
-def _map(figure: Figure, axes: Axes, levels: Any, marks: dict[str, Any], planar: bool) -> None:
-    edge = 1 + 1 / (len(levels) - 1)
-    image = axes.imshow(
-        levels.T, origin="lower", extent=(-edge, edge, -edge, edge), cmap="Blues", vmax=0
+def _viewpoint(chart: Chart, curve: bool) -> str:
+    if chart.kind == "sky":
+        rings = f"at an elevation of {chart.y[0]:.4g}°" if curve else "rings are elevations"
+        return f"\nbearings seen from above; {rings}"
+    return "\nseen from behind the array" if chart.kind == "map" and not curve else ""
+
+
+def _placed(marks: list[Row], chart: Chart) -> Marks:
+    keys = ("u", "v") if chart.kind == "cones" else ("azimuth_deg", "elevation_deg")
+    placed = {}
+    for name in dict.fromkeys(mark["mark"] for mark in marks):
+        at = np.array(
+            [[each.get(key) for key in keys] for each in marks if each["mark"] == name], float
+        )
+        if chart.kind == "cones":
+            at = cone_of(at)
+        else:  # a chart may run past ±180°
+            start = np.mean(chart.x) - 180
+            at[:, 0] = (at[:, 0] - start) % 360 + start
+        placed[name] = at
+    return placed
+
+
+def _map(axes: Axes, sides: list[Real], levels: Real, marks: Marks) -> None:
+    _shade(axes, sides[0], sides[1], levels)
+    _mark(axes, marks)
+    axes.set(xlim=sides[0][[0, -1]], ylim=sides[1][[0, -1]])
+    axes.set_facecolor("0.85")  # where no search goes
+    _in_degrees(axes.xaxis)
+    _in_degrees(axes.yaxis)
+
+
+def _sky(axes: Any, sides: list[Real], levels: Real, marks: Marks) -> None:
+    """The zenith, or under a downward array the nadir, is at the centre."""
+    sign = 1 if sides[1].mean() > 0 else -1
+    _bearings(axes)
+    _shade(axes, np.radians(sides[0]), 90 - sign * sides[1], levels)
+    _mark(
+        axes,
+        {name: np.c_[np.radians(at[:, 0]), 90 - sign * at[:, 1]] for name, at in marks.items()},
     )
-    figure.colorbar(image, ax=axes, label="dB below the peak", shrink=0.85)
-    if planar:
-        axes.add_patch(Circle((0, 0), 1, fill=False, color="0.4", linewidth=0.7, linestyle="--"))
-    for index, (name, uv) in enumerate(marks.items()):
-        look = style.dots(index + ("truth" not in marks), markersize=9 + 2 * index)
-        look["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
-        axes.plot(*uv.T, label=style.literal(name), **(look | _TRUTH if name == "truth" else look))
-    axes.set_xlabel("u (towards +x)" if planar else "cosine of the departure angle")
-    axes.set_ylabel("v (towards +z)" if planar else "cosine of the arrival angle")
-    axes.grid(False)
+    axes.set_yticks([30, 60], [f"{sign * each}°" for each in (60, 30)], path_effects=_halo())
+    axes.set_ylim(0, 90)
+    axes.grid(color="0.5", linewidth=0.4)
 
 
-def _line(axes: Axes, levels: Any, marks: dict[str, Any], axis: int) -> None:
-    degrees = np.linspace(0, 180, len(levels))
-    axes.plot(degrees, levels, color=style.series(0)["color"], linewidth=1.2)
-    for index, (name, uv) in enumerate(marks.items()):
-        angles = cone_of(uv[:, axis])
+def _compass(axes: Any, sides: list[Real], levels: Real, marks: Marks) -> None:
+    _bearings(axes)
+    _levels(
+        axes,
+        np.radians(sides[0]),
+        levels.ravel(),
+        {n: np.radians(at[:, 0]) for n, at in marks.items()},
+    )
+    axes.yaxis.set_major_locator(MaxNLocator(4))
+    axes.yaxis.set_major_formatter("{x:g} dB")
+
+
+def _curve(axes: Axes, degrees: Real, levels: Real, marks: Marks) -> None:
+    style.dress(axes)
+    _levels(axes, degrees, levels, marks)
+    axes.set(ylabel=_LEVEL, xlim=degrees[[0, -1]])
+    _in_degrees(axes.xaxis)
+
+
+def _levels(axes: Axes, angles: Real, levels: Real, marks: Marks) -> None:
+    axes.plot(angles, levels, color=style.series(0)["color"], linewidth=1.2)
+    low = np.nanmin(levels)
+    for index, (name, at) in enumerate(marks.items()):
         if name == "truth":
             axes.vlines(
-                angles, levels.min(), 2, color="black", linestyle="--", linewidth=0.8, label=name
+                at, low, -low / 25, color="black", linestyle="--", linewidth=0.8, label=name
             )
         else:
             look = style.dots(index + ("truth" not in marks), markersize=8)
-            axes.plot(angles, np.interp(angles, degrees, levels), label=style.literal(name), **look)
-    axes.set_xlabel(f"angle from the {('horizontal', 'vertical')[axis]} axis (degrees)")
-    axes.set_ylabel("dB below the peak")
-    axes.set_xticks(range(0, 181, 30))
-    axes.set_xlim(0, 180)
+            axes.plot(at, np.interp(at, angles, levels), label=style.literal(name), **look)
+
+
+def _shade(axes: Any, x: Real, y: Real, levels: Real) -> None:
+    image = axes.pcolormesh(
+        x, y, levels.T, cmap="Blues", vmax=0, shading="gouraud", rasterized=True
+    )
+    axes.figure.colorbar(image, ax=axes, label=_LEVEL, shrink=0.85)
+
+
+def _mark(axes: Axes, marks: Marks) -> None:
+    for index, (name, at) in enumerate(marks.items()):
+        look = style.dots(index + ("truth" not in marks), markersize=9 + 2 * index)
+        look |= {"path_effects": _halo(), "clip_on": False} | (_TRUTH if name == "truth" else {})
+        axes.plot(*at.T, label=style.literal(name), **look)
+
+
+def _halo() -> list[Any]:
+    return [withStroke(linewidth=2.5, foreground="white")]
+
+
+def _bearings(axes: Any) -> None:
+    axes.set_theta_zero_location("N")
+    axes.set_theta_direction(-1)
+    axes.set_thetagrids(range(0, 360, 30))
+
+
+def _in_degrees(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 4.5, 6, 10]))
+    wrapped = FuncFormatter(lambda x, _: f"{x if abs(x) < 180.01 else (x + 180) % 360 - 180:g}")
+    axis.set_major_formatter(wrapped)

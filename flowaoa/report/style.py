@@ -12,7 +12,6 @@ from flowaoa.core.text import printable
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
 _MARKERS = "osD^vP<X>h"
 _DASHES: list[Any] = ["-", "--", "-.", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 1))]
-SEEN_FROM_BEHIND = "seen from behind the array, looking along boresight"
 
 
 def series(index: int, **changes: Any) -> dict[str, Any]:

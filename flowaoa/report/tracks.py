@@ -10,7 +10,8 @@ from flowaoa.report import style
 
 _MOST_SERIES = 6
 _ANGLES = {
-    "azimuth_deg": "azimuth (degrees)\n+ is right, seen from behind",
+    "azimuth_deg": "azimuth (degrees)\nclockwise from +y",
+    "bearing_deg": "bearing (degrees)\nclockwise from +y",
     "elevation_deg": "elevation (degrees)\n+ is up",
     "cone_h_deg": "angle from +x (degrees)",
     "cone_v_deg": "angle from +z (degrees)",
@@ -21,9 +22,12 @@ def tracks(table: Table) -> Figure:
     """Azimuth and elevation by frame or time; cone angles where most have no azimuth."""
     filled, found = filled_columns(table), [row for row in table if row["source"] is not None]
     in_space = 5 * sum(row["azimuth_deg"] is not None for row in found) >= 4 * len(found)
-    names = (
-        list(_ANGLES)[:2] if in_space else [name for name in list(_ANGLES)[2:] if name in filled]
-    )
+    names: list[str] = [name for name in ("cone_h_deg", "cone_v_deg") if name in filled]
+    if in_space:
+        # A source near ±180° is drawn as a bearing, so that it is not torn in two.
+        near_south = sum(abs(row["azimuth_deg"] or 0) > 150 for row in found)
+        near_north = sum(abs(row["azimuth_deg"] or 0) < 30 for row in found)
+        names = ["bearing_deg" if near_south > near_north else "azimuth_deg", "elevation_deg"]
     x = "time_s" if any(row["time_s"] for row in table) else "frame"
     figure = Figure((7.5, 1 + 2 * len(names)), layout="constrained")
     for axes, name in zip(

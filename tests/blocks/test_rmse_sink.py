@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import flowaoa
-from flowaoa.model.angles import uv_of_azel
+from flowaoa.model.angles import xyz_of_azel
 from tests import textbook
 from tests.support import UV, recorded, samples, score, simulated, ura
 
@@ -45,7 +45,10 @@ def against_truth(folder, text, data):
 
 def test_great_circle_quantiles_against_a_truth_file(folder):
     data = np.concatenate(
-        [samples((4, 3), uv_of_azel(np.array([[40.0, 10 + miss]])), np.inf) for miss in range(11)]
+        [
+            samples((4, 3), xyz_of_azel(np.array([[40, 10 + miss]]))[:, ::2], np.inf)
+            for miss in range(11)
+        ]
     )
     row = against_truth(folder, "Azimuth (deg);Elevation (deg)\n40,0;10,0\n", data)
     assert [row["median_deg"], row["p90_deg"]] == pytest.approx([5, 9], abs=0.01)

@@ -6,9 +6,9 @@ from scipy.optimize import linear_sum_assignment
 
 from flowaoa.dsp.kernels import matching
 from flowaoa.dsp.manifolds.axis import Axis
+from flowaoa.dsp.manifolds.box import Lattice
 from flowaoa.dsp.noise import counting
 from flowaoa.dsp.separable import esprit, reduced, roots
-from flowaoa.dsp.spectra import spectrum
 from tests import textbook
 from tests.support import UV, grid, samples
 
@@ -59,13 +59,13 @@ def test_rd_music_peaks_where_the_full_matrix_does():
 
 
 def test_separable_scans_equal_plain_quadratic_forms():
-    data, (across, up) = samples((4, 3))[0], grid(4, 3).axes
+    data, array = samples((4, 3))[0], grid(4, 3)
     u, v = np.array([-0.7, 0.1, 0.45]), np.array([-0.2, 0.6])
     steering = textbook.steering((4, 3), [[a, b] for a in u for b in v])
-    expected = (abs(data.conj().T @ steering) ** 2).sum(0).reshape(3, 2)
-    axes = across.steering(u), up.steering(v)
-    assert np.allclose(spectrum.column_power(data[None], *axes)[0], expected)
-    assert np.allclose(spectrum.matrix_power((data @ data.conj().T)[None], *axes)[0], expected)
+    expected = (abs(data.conj().T @ steering) ** 2).sum(0)
+    scan = array.scan(Lattice(array.box, (u, v)))
+    assert np.allclose(scan.column_power(data[None])[0], expected)
+    assert np.allclose(scan.matrix_power((data @ data.conj().T)[None])[0], expected)
 
 
 @given(st.integers(1, 7), st.integers(0, 10**6))

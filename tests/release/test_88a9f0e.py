@@ -88,7 +88,10 @@ def losses(old, new, path=""):
         for key, value in old.items():
             gone = key not in new
             yield from [f"{path}/{key}"] if gone else losses(value, new[key], f"{path}/{key}")
-        yield from (f"{path}/{k} is required" for k in new.keys() - old.keys() if new[k] is False)
+        # A group of keys that is new as a whole may require what it likes.
+        groups = {key.rpartition(".")[0] for key in old}
+        added = (key for key in new.keys() - old.keys() if key.rpartition(".")[0] in groups)
+        yield from (f"{path}/{key} is required" for key in added if new[key] is False)
     elif isinstance(old, list):
         if not takes_all(old, new or []):
             yield f"{path} was {old}, is {new}"

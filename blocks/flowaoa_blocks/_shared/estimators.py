@@ -1,4 +1,4 @@
-"""Parameters and sizes that several estimators have in common."""
+"""Parameters, results and sizes that several estimators have in common."""
 
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -7,41 +7,52 @@ import numpy as np
 from pydantic import Field
 
 from flowaoa import Block, Context
-from flowaoa.core import limits
-from flowaoa.dsp.fitting.auto import Sources
+from flowaoa.dsp.fitting.estimates import Sources
 from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.manifolds.space import SAMPLES_PER_BEAMWIDTH
 from flowaoa.dsp.separable.decoupling import fit
-from flowaoa.dsp.spectra import spectrum
+from flowaoa.dsp.spectra.share import signal_share
+from flowaoa.dsp.spectra.spectrum import Form, search
 from flowaoa.model import Array, Covariance, Directions, Layout
+from flowaoa.model.scenes import SourceCount
 
-SourceCount = Annotated[int, Field(ge=1, le=limits.SOURCES)]
 CountOrAuto = SourceCount | Literal["auto"]
 Step = Annotated[float, Field(ge=1e-4, le=30)]
 
-# For sizing batches where only the application knows how long its frames are.
+# For sizing batches where only the data says how long frames are, or how many sources they have.
 _USUAL_SNAPSHOTS = 128
+_USUAL_SOURCES, _MANY_SOURCES = 4, 8
 
 
 class Searching(Block):
     """A block that scans a spectrum twice."""
 
     step_deg: Step = 1
-    """The step of the coarse scan, in degrees of cone angle."""
+    """The step of the coarse scan, in degrees: of cone angle on a grid, and elsewhere at most a
+    quarter beamwidth."""
     fine_step_deg: Step = 0.05
     """The step of the fine scan round each peak, in degrees."""
 
     def scan_values(self, layout: Layout, columns: int) -> float:
         """The memory of a 2-D search, in complex numbers."""
-        coarse, fine = 180 / self.step_deg, 2 * self.step_deg / self.fine_step_deg + 1
-        return (columns + 1) * (coarse**2 + fine**2) + layout.array.grid.size * columns
+        points = layout.array.space.domain.peak_search_count(self.step_deg, self.fine_step_deg)
+        return (columns + 1) * points + layout.array.size * columns
 
-    def peaks(self, array: Array, form: spectrum.Form, count: int, basis: Complex) -> Directions:
-        found = spectrum.search(array.grid, form, count, self.step_deg, self.fine_step_deg)
-        return directions_at(array, found, basis)
+    def peaks(self, array: Array, form: Form, count: int, basis: Complex) -> Directions:
+        space = array.space
+        found = search(space, form, count, self.step_deg, self.fine_step_deg)
+        with np.errstate(invalid="ignore"):  # a missing source is NaN, and so is its fit
+            shares = signal_share(space.manifold, space.domain, basis, found)
+        return Directions.from_points(array, found, shares)
+
+
+def planned_sources(layout: Layout) -> int:
+    """How many sources to make room for."""
+    return layout.sources or _MANY_SOURCES
 
 
 def directions_at(array: Array, frequencies: Real, signal_basis: Complex) -> Directions:
-    """Directions, each with its fit to the signal subspace."""
+    """A grid's directions, each with its fit to the signal subspace."""
     with np.errstate(invalid="ignore"):  # a missing source is NaN, and so is its fit
         return Directions.from_frequencies(
             array, frequencies, fit(array.grid, signal_basis, frequencies)
@@ -67,13 +78,13 @@ def fitted(covariance: Covariance, found: Sources, context: Context) -> Directio
 
 def decomposition_values(covariance: Layout, sources: int | None) -> int:
     """The memory of finding the dominant eigenvectors, or all of them, in complex numbers."""
-    size = covariance.array.grid.size
+    size = covariance.array.size
     side = min(size, covariance.rank or covariance.snapshots or _USUAL_SNAPSHOTS)
     return 3 * size * sources + side**2 // 4 if sources else 3 * size * side
 
 
 def fitting_values(covariance: Layout, sources: int | None) -> float:
     """The memory of subspace fitting and of its single-precision scan, in complex numbers."""
-    grid, count = covariance.array.grid, sources or 4
-    scanned = np.prod([max(8 / axis.beamwidth * axis.limit, 1) for axis in grid.axes])
-    return float(count * (4 * grid.size + scanned / 2))
+    array = covariance.array
+    scanned = array.space.domain.sample_count(SAMPLES_PER_BEAMWIDTH)
+    return (sources or _USUAL_SOURCES) * (4 * array.size + scanned / 2)

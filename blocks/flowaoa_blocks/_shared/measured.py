@@ -3,14 +3,14 @@
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field
 
-from flowaoa import Block, Context, InputError
-from flowaoa.core.parameters import Count, FilePath, Parameters, Positive
+from flowaoa import Context, InputError
+from flowaoa.core.parameters import Count, Positive
 from flowaoa.core.voice import key, setting
-from flowaoa.io.calibration import measure_gains, with_gains
+from flowaoa.io.calibration import measure_gains, reference_covariance
 from flowaoa.io.formats import open_recording
 from flowaoa.io.framing import Frames, find_axes
 from flowaoa.io.gains import Gains
@@ -18,45 +18,15 @@ from flowaoa.io.receiver import FrontEnd
 from flowaoa.io.samples import Request
 from flowaoa.model import Layout
 from flowaoa.model.angles import Direction
-from flowaoa.model.arrays import ArraySpec
-from flowaoa.model.channels import Channels, channel_map, is_explicit
-
-Paths = Annotated[
-    Annotated[FilePath, Tag("one")]
-    | Annotated[list[FilePath], Field(min_length=1), Tag("several")],
-    Discriminator(lambda value: "several" if isinstance(value, list) else "one"),
-]
+from flowaoa.model.band import placed_band
+from flowaoa.model.channels import Channels, is_explicit
+from flowaoa.model.specs import ArraySpec
+from flowaoa_blocks._shared.calibrated import Calibrated
 
 
-class Calibration(Parameters):
-    """Each channel's gain and phase: from a reference recording, or from a saved file."""
-
-    reference: Paths | None = None
-    """A recording of one source at a known direction, read like the capture itself."""
-    direction: Direction | None = None
-    """The direction of that source."""
-    gains: FilePath | None = None
-    """A file from `flowaoa calibrate`."""
-
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        if not (self.reference is None) == (self.direction is None) != (self.gains is None):
-            raise ValueError(
-                "it is incomplete, or given in two ways. "
-                "Write {reference: FILE, direction: {uv: [0, 0]}} or {gains: FILE}."
-            )
-        return self
-
-
-class Measured(Block):
+class Measured(Calibrated):
     """A source of real samples."""
 
-    channels: Channels = "column_by_column"
-    """The channel that feeds each sensor, in sensor order, with -1 for none; or named orders."""
-    conjugate: bool = False
-    """For data in which a sensor nearer to the source lags in phase."""
-    calibration: Calibration | None = None
-    """{reference: FILE, direction: {uv: [0, 0]}}, or {gains: FILE}."""
     snapshots: Count | None = None
     """Samples in each frame."""
     overlap: Annotated[float, Field(ge=0)] = 0
@@ -73,27 +43,17 @@ class Measured(Block):
         raise NotImplementedError
 
     @cached_property
-    def prepared(self) -> tuple[FrontEnd, Context]:
-        """The front end, and the warnings and files of its calibration."""
-        front, notes = self.bare_front_end(), Context()
-        try:
-            return (
-                with_gains(front, self.gains(notes), notes.warn) if self.calibration else front
-            ), notes
-        except InputError as error:
-            raise InputError(error.cause, error.remedy, "calibration") from None
+    def front(self) -> FrontEnd:
+        return self.calibrated(self.bare_front_end())[0]
 
-    def gains(self, notes: Context) -> Gains:
-        """The calibration's gains, read or measured."""
-        front, given = self.bare_front_end(), self.calibration
-        if given and given.reference and given.direction:
-            frames = self.open_frames(given.reference, front)
-            notes.files += frames.recording.files
-            return measure_gains(frames, front, given.direction, notes.warn)
-        if given and given.gains:
-            notes.files.append(given.gains)
-            return Gains.load(given.gains)
-        raise InputError("there is no calibration.", "Give one.")
+    def measure(self, reference: Path | list[Path], direction: Direction, notes: Context) -> Gains:
+        front = self.bare_front_end()
+        frames = self.open_frames(reference, front)
+        notes.files += frames.recording.files
+        covariance = reference_covariance(frames, front, notes.warn)
+        return measure_gains(
+            covariance, frames.recording.files[0].name, front, direction, notes.warn
+        )
 
     def uncalibrated(
         self,
@@ -104,16 +64,10 @@ class Measured(Block):
         real: bool | None,
     ) -> FrontEnd:
         """`real` says whether the samples are, or is None if that is not known yet."""
-        band, frequency, relative_width = None, array.carrier_hz or carrier, 0.0
-        if self.band:
-            low, high, frequency = _placed_band(self.band, rate, frequency, real)
-            band = (low / (rate or 1), high / (rate or 1))
-            relative_width = (high - low) / frequency if frequency else 0
-        built = array.build(frequency)
-        sensors = channel_map(channels, built.shape)
-        grid = replace(built.grid, present=sensors >= 0 if sensors.min() < 0 else None)
-        built = replace(built, grid=grid, measured=True, relative_bandwidth=relative_width)
-        return FrontEnd(built, sensors, self.conjugate, self.remove_mean, band, frequency)
+        carrier = array.carrier_hz or carrier
+        band = placed_band(self.band, rate, carrier, real) if self.band else None
+        front = FrontEnd.wired(self.placed(array), channels, carrier, band)
+        return replace(front, conjugate=self.conjugate, remove_mean=self.remove_mean)
 
     def open_frames(self, path: Path | list[Path], front: FrontEnd) -> Frames:
         """Another recording from the same receiver."""
@@ -125,18 +79,10 @@ class Measured(Block):
         return frames
 
     def layout(self, samples: int | None, context: Context) -> Layout:
-        front, notes = self.prepared
-        context.files += notes.files
-        for concern in (*front.array.concerns(), *notes.warnings):
-            context.warn(concern)
-        layout = Layout(
-            array=front.array,
-            snapshots=samples and front.snapshots_in(samples),
-            physical=front.array.planar,
-        )
-        return layout.needing(
-            (2 if self.band else 1) * max(front.width, front.array.grid.size) * (samples or 0)
-        )
+        front = self.front
+        layout = self.announce(front.array, context)
+        values = (2 if self.band else 1) * max(front.width, front.array.size) * (samples or 0)
+        return layout.but(snapshots=samples and front.snapshots_in(samples)).needing(values)
 
 
 def check_width(found: int, front: FrontEnd, explicit: bool, name: str) -> None:
@@ -148,35 +94,3 @@ def check_width(found: int, front: FrontEnd, explicit: bool, name: str) -> None:
         raise InputError(
             f"{name} has {found} channels, but {front.width} are needed.", remedy, "path"
         )
-
-
-def _placed_band(
-    band: tuple[float, float], rate: float | None, carrier: float | None, real: bool | None
-) -> tuple[float, float, float | None]:
-    """The band's edges in the sampled signal, and the frequency of the wave at its centre."""
-    if rate is None:
-        remedy = f"Add {setting('sample_rate', 'RATE')}, in Hz."
-        raise InputError("a band needs the sample rate.", remedy, "band")
-    low, high = band
-    if low >= high:
-        raise InputError("the band's edges are not in order.", "Give the lower one first.", "band")
-    if (
-        carrier
-        and low <= carrier + rate / 2
-        and carrier - rate / 2 <= low
-        and high > rate / 2
-        and not real
-    ):
-        low, high = low - carrier, high - carrier  # given on the air, not in the baseband
-    lowest = 0 if real else -rate / 2
-    if not (lowest <= low < high <= rate / 2) or (real and low == 0):
-        cause = f"the band {band[0]:g} to {band[1]:g} Hz is not within what was sampled."
-        raise InputError(
-            cause, f"Give [low, high] above {lowest:g} and up to {rate / 2:g} Hz.", "band"
-        )
-    centre = (low + high) / 2
-    if carrier is None:
-        return low, high, centre if centre > 0 and real is not False else None
-    # Real samples were not mixed down, or were mixed so that the band is the carrier.
-    on_carrier = real or (real is None and low <= carrier <= high)
-    return low, high, carrier if on_carrier else carrier + centre

@@ -2,23 +2,25 @@
 
 import numpy as np
 
-from flowaoa.dsp.fitting.auto import Sources
+from flowaoa.dsp.fitting.estimates import Sources
+from flowaoa.dsp.manifolds.interfaces import Domain
 
 
-def merge_spread(found: Sources, relative_width: float) -> Sources:
+def merge_spread(domain: Domain, found: Sources, relative_width: float) -> Sources:
     """The sources, with each group that one wideband source would explain made into one."""
     from scipy.sparse.csgraph import connected_components  # slow to import
 
-    merged = Sources.none(*found.fit.shape)
+    merged = Sources.none(*found.points.shape)
     for frame, count in enumerate(np.isfinite(found.fit).sum(1)):
         places, covariance, power, fit = (field[frame, :count] for field in found)
-        reach = relative_width * np.linalg.norm(places, axis=1)
-        alike = np.linalg.norm(places[:, None] - places, axis=-1) <= reach[:, None]
+        scaled = domain.in_beamwidths(places)
+        reach = relative_width * np.linalg.norm(scaled, axis=1)
+        alike = np.linalg.norm(scaled[:, None] - scaled, axis=-1) <= reach[:, None]
         groups, group_of = connected_components(alike, directed=False)
         members = (group_of == np.arange(groups)[:, None]) * power
         members = members[np.argsort(-members.sum(1))]
         shares = members / members.sum(1, keepdims=True)
-        merged.frequencies[frame, :groups] = shares @ places
+        merged.points[frame, :groups] = domain.confine(shares @ places)
         merged.covariance[frame, :groups] = np.tensordot(shares, covariance, 1)
         merged.power[frame, :groups], merged.fit[frame, :groups] = members.sum(1), shares @ fit
     most = np.isfinite(merged.fit).sum(1).max()

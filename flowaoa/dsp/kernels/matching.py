@@ -29,16 +29,22 @@ def _orders(count: int) -> tuple[Index, Real]:
     return orders, np.eye(count)[orders].reshape(len(orders), -1).T.copy()
 
 
-def match(truth: Real, estimates: Real) -> Real:
+def match(truth: Real, estimates: Real, carried: Real | None = None) -> Real:
     """Estimates (F, Q, D) in the order of the truth (F, P, D), by least squared distance.
 
-    A row of NaN is no source. A true source that gets no estimate has NaN in the result.
+    A row of NaN is no source. A true source that gets no estimate has NaN in the result. With
+    `carried` (F, Q, any), its rows are given in place of the estimates'.
     """
     count = max(truth.shape[1], estimates.shape[1], 1)
-    padded = np.full((2, len(truth), count, truth.shape[2]), np.nan)
-    padded[0, :, : truth.shape[1]], padded[1, :, : estimates.shape[1]] = truth, estimates
-    differences = padded[0, :, :, None] - padded[1, :, None]
+    differences = _padded(truth, count)[:, :, None] - _padded(estimates, count)[:, None]
     costs = np.nansum(differences**2, axis=-1)
     # Dearer than any real pair, so that as many real pairs as possible are formed.
     costs[np.isnan(differences).all(-1)] = 1e6
-    return np.take_along_axis(padded[1], assign(costs)[:, : truth.shape[1], None], axis=1)
+    given = _padded(estimates if carried is None else carried, count)
+    return np.take_along_axis(given, assign(costs)[:, : truth.shape[1], None], axis=1)
+
+
+def _padded(rows: Real, count: int) -> Real:
+    padded = np.full((len(rows), count, rows.shape[2]), np.nan)
+    padded[:, : rows.shape[1]] = rows
+    return padded

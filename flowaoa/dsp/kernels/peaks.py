@@ -17,11 +17,16 @@ def highest_peaks(spectrum: Real, count: int, circular: Sequence[bool]) -> tuple
         ceiling = _highest_neighbour(ceiling.swapaxes(1, axis), wraps).swapaxes(1, axis)
     flat = spectrum.reshape(len(spectrum), -1)
     frame, place = np.nonzero(flat >= ceiling.reshape(flat.shape))
-    order = np.lexsort((-flat[frame, place], frame))
+    return ranked(flat, frame, place, count)
+
+
+def ranked(values: Real, frame: Index, place: Index, count: int) -> tuple[Index, Mask]:
+    """Of the listed entries of values (F, G), each frame's `count` highest, and which exist."""
+    order = np.lexsort((-values[frame, place], frame))
     frame, place = frame[order], place[order]
     rank = np.arange(len(frame)) - np.searchsorted(frame, frame)
     kept = rank < count
-    indices = np.full((len(flat), count), -1)
+    indices = np.full((len(values), count), -1)
     indices[frame[kept], rank[kept]] = place[kept]
     return np.maximum(indices, 0), indices >= 0
 

@@ -9,7 +9,7 @@ from flowaoa.dsp.kernels.linalg import Complex, Real
 
 _POSITION_TOLERANCE = 1e-6
 # A scan may rank a lobe this high above the true one.
-_NEAR_ALIAS = 0.85
+NEAR_ALIAS = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Axis:
         offsets = np.linspace(0, farthest, min(int(32 * farthest * self.aperture) + 3, 20_000))
         likeness = np.array([abs(np.exp(self._phase_slopes * each).mean()) for each in offsets])
         around = np.maximum(np.append(np.inf, likeness[:-1]), np.append(likeness[1:], 0))
-        lobes = np.flatnonzero(likeness >= np.maximum(around, _NEAR_ALIAS))
+        lobes = np.flatnonzero(likeness >= np.maximum(around, NEAR_ALIAS))
         lobes = lobes[np.argsort(-likeness[lobes])][:4]
         return offsets[lobes], likeness[lobes]
 

@@ -1,12 +1,15 @@
-"""Separable sensor grids and their steering vectors."""
+"""The manifold of a separable grid. Its points are the two frequencies of its box."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from flowaoa.dsp.kernels.linalg import Complex, Mask, Real
+from flowaoa.dsp.kernels.linalg import Complex, Mask, Real, adjoint, squared
 from flowaoa.dsp.manifolds.axis import Axis
+from flowaoa.dsp.manifolds.box import Box, Lattice
+from flowaoa.dsp.manifolds.interfaces import Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,11 @@ class Grid:
     def uniform(self) -> bool:
         return self.present is None and all(axis.spacing is not None for axis in self.axes)
 
+    @property
+    def symmetric(self) -> bool:
+        mirrored = self.present is None or bool((self.present == self.present[::-1]).all())
+        return mirrored and all(axis.symmetric for axis in self.axes)
+
     @cached_property
     def beamwidths(self) -> Real:
         return np.array([axis.beamwidth for axis in self.axes])
@@ -56,29 +64,73 @@ class Grid:
         along = [axis.positions - axis.positions.mean() for axis in self.axes]
         return np.stack(np.meshgrid(*along, indexing="ij"), axis=-1).reshape(-1, 2)
 
-    def wrap(self, frequencies: Real) -> Real:
-        """Frequency pairs (..., 2) moved into the unambiguous range."""
-        return np.stack([a.wrap(frequencies[..., i]) for i, a in enumerate(self.axes)], axis=-1)
+    @cached_property
+    def box(self) -> Box:
+        return Box(self.axes)
 
-    def steering(self, frequencies: Real) -> Complex:
+    @property
+    def columns_per_matrix(self) -> int:
+        return self.shape[1]
+
+    def steering(self, points: Real) -> Complex:
         """The Khatri-Rao product of both axes' steering matrices: (..., P, 2) → (..., size, P)."""
-        across = self.horizontal.steering(frequencies[..., 0])
-        up = self.vertical.steering(frequencies[..., 1])
+        across = self.horizontal.steering(points[..., 0])
+        up = self.vertical.steering(points[..., 1])
         product = across[..., :, None, :] * up[..., None, :, :]
-        vectors: Complex = product.reshape(
-            *frequencies.shape[:-2], self.size, frequencies.shape[-2]
-        )
+        vectors: Complex = product.reshape(*points.shape[:-2], self.size, points.shape[-2])
         if self.present is not None:
             vectors *= self.present[:, None]
         return vectors
 
-    def derivatives(self, steering: Complex, offsets: Real | None = None) -> Complex:
-        """∂a/∂f for all horizontal, then all vertical frequencies: (..., size, 2P).
-
-        Up to a multiple of a itself, which every use projects out. `offsets` (..., size, 2) are
-        the sensors' true places, if they are off the grid.
-        """
-        places = self.offsets if offsets is None else offsets
-        slopes = 2j * np.pi * places[..., None] * steering[..., :, None, :]
-        stacked: Complex = slopes.reshape(*steering.shape[:-1], 2 * steering.shape[-1])
+    def derivatives(self, points: Real, steering: Complex, tangents: Real) -> Complex:
+        slopes = 2j * np.pi * (self.offsets @ tangents.T)[..., None] * steering[..., :, None, :]
+        stacked: Complex = slopes.reshape(*steering.shape[:-1], len(tangents) * steering.shape[-1])
         return stacked
+
+    def norms(self, steering: Complex) -> Real:
+        return np.full((*steering.shape[:-2], steering.shape[-1]), self.sensors)
+
+    def scan(self, where: Points, single: bool = False) -> "KroneckerScan":
+        lines = cast(Lattice, where).lines  # a box has no other samples
+        across, up = (
+            axis.steering(line).astype(np.complex64 if single else np.complex128, copy=False)
+            for axis, line in zip(self.axes, lines, strict=True)
+        )
+        return KroneckerScan(across, up, self.sensors, self.present)
+
+
+@dataclass(frozen=True, eq=False)
+class KroneckerScan:
+    """A steering vector is a Kronecker product, so a whole scan is two small matrix products."""
+
+    across: Complex  # (M, G), or (F, M, G)
+    up: Complex  # (N, H), or (F, N, H)
+    norms: float
+    present: Mask | None
+
+    def column_power(self, columns: Complex) -> Real:
+        frames, _, count = columns.shape
+        across, up = self.across, self.up
+        if self.present is not None:
+            columns = columns * self.present[:, None]
+        half = adjoint(across) @ columns.astype(up.dtype, copy=False).reshape(
+            frames, across.shape[-2], -1
+        )
+        half = half.reshape(frames, -1, up.shape[-2], count).transpose(0, 3, 1, 2)
+        full = half.reshape(frames, -1, up.shape[-2]) @ up.conj()
+        power: Real = squared(full).reshape(len(full), count, -1).sum(1)
+        return power
+
+    def matrix_power(self, matrix: Complex) -> Real:
+        m, n = self.across.shape[-2], self.up.shape[-2]
+        if self.present is not None:
+            matrix = matrix * np.outer(self.present, self.present)
+        by_axis = matrix.reshape(-1, m, n, m, n).transpose(0, 1, 3, 2, 4).reshape(-1, m * m, n * n)
+        power: Real = (_outer(self.across).swapaxes(-1, -2) @ by_axis @ _outer(self.up)).real
+        return power.reshape(len(power), -1)
+
+
+def _outer(steering: Complex) -> Complex:
+    products = steering.conj()[..., :, None, :] * steering[..., None, :, :]
+    pairs: Complex = products.reshape(*steering.shape[:-2], -1, steering.shape[-1])
+    return pairs

@@ -12,6 +12,13 @@ from flowaoa.dsp.kernels.linalg import Index, Real
 _TRACY_WIDOM_QUANTILE = 1.31
 # Power this far below the total is rounding error, even in single precision.
 ROUNDING = 1e-12
+# With so few snapshots the sources may fill all eigenvalues, and leave none to show the noise.
+FEW_SNAPSHOTS = 12
+
+
+def enough_snapshots_for_rank_test(sensors: int, snapshots: float) -> bool:
+    """Whether eigenvalues can tell signal from noise. If not, only a good fit shows a source."""
+    return snapshots > min(FEW_SNAPSHOTS, sensors - 1)
 
 
 def noise_power(values: Real, power: Real, sensors: int, snapshots: float) -> Real:
@@ -29,8 +36,9 @@ def noise_power(values: Real, power: Real, sensors: int, snapshots: float) -> Re
 def tracy_widom_rank(values: Real, power: Real, sensors: int, snapshots: float) -> Index:
     """How many eigenvalues are larger than white noise would give.
 
-    A sequential test on the largest one left (Kritchman and Nadler, 2009), which holds with
-    fewer snapshots than sensors.
+    A sequential test on the largest one left, which holds with fewer snapshots than sensors.
+    S. Kritchman and B. Nadler, "Non-parametric detection of the number of signals: hypothesis
+    testing and random matrix theory", IEEE Transactions on Signal Processing 57 (10), 2009.
     """
     tested = min(values.shape[1], sensors - 1, int(snapshots) - 1)
     signals = np.arange(tested)
@@ -45,7 +53,11 @@ def tracy_widom_rank(values: Real, power: Real, sensors: int, snapshots: float) 
 
 
 def information_rank(values: Real, snapshots: float, criterion: str) -> Index:
-    """The rank that minimises `aic` or `mdl`, given all eigenvalues. Wax and Kailath, 1985."""
+    """The rank that minimises `aic` or `mdl`, given all eigenvalues.
+
+    M. Wax and T. Kailath, "Detection of signals by information theoretic criteria", IEEE
+    Transactions on Acoustics, Speech, and Signal Processing 33 (2), 1985.
+    """
     sensors = values.shape[1]
     rising = np.maximum(values, ROUNDING * values[:, :1])[:, ::-1]
     signals = np.arange(sensors)

@@ -8,16 +8,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from flowaoa.dsp.kernels.linalg import Complex, Mask, Real, adjoint, row_power, squared
+from flowaoa.dsp.kernels.linalg import Complex, Mask, Real, adjoint, row_power
 from flowaoa.dsp.kernels.matching import assign
-from flowaoa.dsp.kernels.small import orthonormal
 from flowaoa.dsp.manifolds.grid import Grid
 from flowaoa.dsp.signals.subspace import Eigenspace, dominant_of_matrix
+from flowaoa.dsp.spectra.share import discount_repeats, signal_share
 
 # The largest noise eigenvalue of an unfolding reaches about four times their mean.
 _RANK_MARGIN = 6
-# Within so many beamwidths of a source, any direction fits well.
-_NEAR = 0.6
 
 
 def decouple(signal_basis: Complex, shape: tuple[int, int], axis: int) -> Eigenspace:
@@ -62,30 +60,11 @@ def pair(grid: Grid, signal_basis: Complex, horizontal: Real, vertical: Real) ->
     frame, source = np.arange(len(fits))[:, None], np.arange(fits.shape[1])
     pairs = np.empty((*horizontal.shape, 2))
     pairs[..., 0], pairs[..., 1] = horizontal, vertical[frame, partner]
-    return pairs, discount_repeats(grid, signal_basis, pairs, fits[frame, source, partner])
+    return pairs, discount_repeats(
+        grid, grid.box, signal_basis, pairs, fits[frame, source, partner]
+    )
 
 
 def fit(grid: Grid, signal_basis: Complex, frequencies: Real) -> Real:
     """‖Qsᴴa‖² for unit-norm a: the share of each steering vector in the signal subspace."""
-    share: Real = squared(adjoint(signal_basis) @ grid.steering(frequencies)).sum(1) / grid.sensors
-    return discount_repeats(grid, signal_basis, frequencies, share)
-
-
-def discount_repeats(grid: Grid, signal_basis: Complex, frequencies: Real, fits: Real) -> Real:
-    """The fits (F, P), lowered for a direction that only repeats a better one nearby.
-
-    A repeat lies in the subspace as well as the original does. What tells it from a second
-    source is that the part of its steering vector which is new does not.
-    """
-    points = np.divide(frequencies, grid.beamwidths, order="C").view(np.complex128)
-    distances = abs(points - points.swapaxes(1, 2))
-    if np.count_nonzero(distances >= _NEAR) == distances.size - fits.size:
-        return fits
-    fits, rank = fits.copy(), (-fits).argsort(kind="stable").argsort()
-    behind = (distances < _NEAR) & (rank[:, None] < rank[:, :, None])
-    for frame, source in np.argwhere(behind.any(-1)):
-        group = [*np.flatnonzero(behind[frame, source]), source]
-        new = orthonormal(grid.steering(frequencies[None, frame, group]))[0, :, -1]
-        share = squared(new.conj() @ signal_basis[frame]).sum()
-        fits[frame, source] = min(fits[frame, source], share)
-    return fits
+    return signal_share(grid, grid.box, signal_basis, frequencies)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from flowaoa.dsp.kernels.linalg import TINY, Complex, Index, Real, row_power, squared
-from flowaoa.dsp.signals.subspace import dominant_of_snapshots
+from flowaoa.dsp.kernels.linalg import TINY, Complex, Index, Mask, Real, row_power, squared
+from flowaoa.dsp.signals.subspace import Eigenspace
 
 # A channel this far below the others carries little but its receiver's noise.
 DEAD = 0.02
@@ -45,13 +45,12 @@ def band_offset(snapshots: Complex) -> Real:
     return centre
 
 
-def reference_response(snapshots: Complex) -> tuple[Complex, float]:
-    """Each sensor's response (S,) to the one source in snapshots (S, L).
+def reference_response(found: Eigenspace, used: Mask) -> tuple[Complex, float]:
+    """The used sensors' response to the one source of a frame, from its two largest eigenpairs.
 
     Also how strong the second eigenvalue is beside that source's.
     """
-    found = dominant_of_snapshots(snapshots[None].astype(np.complex128), min(2, *snapshots.shape))
-    gains = found.basis[0, :, 0]
+    gains = found.basis[0, used, 0]
     strongest = gains[abs(gains).argmax()]
     gains *= strongest.conj() / abs(strongest) / np.sqrt(squared(gains).mean())
     return gains, float(found.values[0, 1:].sum() / found.values[0, 0])

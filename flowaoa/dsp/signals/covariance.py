@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from flowaoa.dsp.kernels.linalg import Complex, adjoint
+from flowaoa.dsp.kernels.linalg import TINY, Complex, Real, adjoint
 
 # Frames are conjugated a few at a time, so that the copy never leaves the cache.
 _CACHED_VALUES = 8000
+# A matrix that was printed with three digits has errors of this share of its largest entry.
+_ROUNDED = 5e-3
 
 
 def sample_covariance(snapshots: Complex) -> Complex:
@@ -18,6 +20,24 @@ def sample_covariance(snapshots: Complex) -> Complex:
         np.matmul(part, adjoint(part), out=matrix[start : start + step])
     matrix *= 1 / length
     return matrix
+
+
+def asymmetry(matrices: Complex) -> Real:
+    """|R - Rᴴ|, as shares of each matrix's largest entry."""
+    with np.errstate(all="ignore"):
+        scaled = matrices / np.maximum(abs(matrices).max((1, 2), keepdims=True), TINY)
+    shares: Real = abs(scaled - adjoint(scaled))
+    return shares
+
+
+def has_negative_power(hermitian: Complex) -> bool:
+    """Whether one matrix has an eigenvalue below zero, by more than rounding explains."""
+    side = len(hermitian)
+    try:
+        np.linalg.cholesky(hermitian / abs(hermitian).max() + _ROUNDED * side**0.5 * np.eye(side))
+    except np.linalg.LinAlgError:
+        return True
+    return False
 
 
 def with_backward(snapshots: Complex) -> Complex:

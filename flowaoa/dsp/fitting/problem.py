@@ -1,0 +1,81 @@
+"""What is fitted, and how much of it noise alone would leave unexplained."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Complex, Index, Mask, Real, squared
+from flowaoa.dsp.manifolds.space import Space
+from flowaoa.dsp.noise.counting import ROUNDING, noise_power, tracy_widom_rank
+
+# A fit is accepted without a wider search within this many standard deviations of pure noise.
+_NOISE_MARGIN = 3.5
+# An eigenvalue that is no higher than the noise keeps this share of itself as signal, so that a
+# source that was asked for still has something to fit.
+_LEAST_EXCESS = 1e-3
+
+
+class Signal(NamedTuple):
+    """K dominant eigenpairs of a covariance of trace `power`, from `snapshots` snapshots."""
+
+    basis: Complex  # (F, S, K)
+    values: Real  # (F, K)
+    power: Real  # (F,)
+    snapshots: float
+
+    def take(self, frames: Mask | Index, columns: int | None = None) -> "Signal":
+        basis, values = self.basis[frames, :, :columns], self.values[frames, :columns]
+        return Signal(basis, values, self.power[frames], self.snapshots)
+
+
+class Target(NamedTuple):
+    """Columns W (F, S, K), and the space whose steering vectors are to explain them."""
+
+    space: Space
+    columns: Complex
+
+    def take(self, frames: Mask | Index) -> "Target":
+        return Target(self.space, self.columns[frames])
+
+
+class Problem(NamedTuple):
+    """A batch of fits, in units of each frame's total power."""
+
+    weighted_subspace: Target
+    significant: Mask  # (F, K): the columns that stand above the noise
+    variance: Real  # (F,): of one entry of the residual, σ² / L
+    to_power: Real  # (F, K): turns a squared amplitude in each column into source power
+
+    @property
+    def space(self) -> Space:
+        return self.weighted_subspace.space
+
+    def take(self, frames: Mask | Index) -> "Problem":
+        return Problem(self.weighted_subspace.take(frames), *(each[frames] for each in self[1:]))
+
+    def noise_cost(self, count: int) -> Real:
+        """The most that noise alone would leave after the right fit of `count` sources.
+
+        The cost is then σ² / L times a gamma variable of shape (S - P) K: the test
+        of Viberg, Ottersten and Kailath.
+        """
+        freedom = max(self.space.manifold.sensors - count, 1) * self.significant.sum(1)
+        unfitted = (squared(self.weighted_subspace.columns).sum(1) * ~self.significant).sum(1)
+        cost: Real = self.variance * (freedom + _NOISE_MARGIN * np.sqrt(freedom)) + unfitted
+        return cost
+
+
+def subspace_fitting_problem(space: Space, signal: Signal) -> Problem:
+    sensors, unit = space.manifold.sensors, np.ones(len(signal.power))
+    values = np.maximum(signal.values / signal.power[:, None], ROUNDING)
+    rank = np.maximum(tracy_widom_rank(values, unit, sensors, signal.snapshots), 1)
+    if values.shape[1] >= signal.snapshots:  # no eigenvalue is left to measure the noise by
+        rank[:] = values.shape[1]
+    noise = noise_power(values, unit, sensors, signal.snapshots)[np.arange(len(rank)), rank]
+    excess = np.maximum(values - noise[:, None], _LEAST_EXCESS * values)
+    return Problem(
+        Target(space, signal.basis * (excess / np.sqrt(values))[:, None]),
+        significant=np.arange(values.shape[1]) < rank[:, None],
+        variance=noise / signal.snapshots,
+        to_power=values / excess * signal.power[:, None],
+    )

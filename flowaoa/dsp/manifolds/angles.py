@@ -1,0 +1,46 @@
+"""Azimuth and elevation in radians. Azimuth runs clockwise from +y, and elevation up to +z."""
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Real
+
+
+def vectors_at(azimuth: Real | float, elevation: Real | float) -> Real:
+    """Unit vectors (..., 3)."""
+    level = np.cos(elevation)
+    parts = level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def angles_of(vectors: Real) -> tuple[Real, Real]:
+    x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
+    return np.arctan2(x, y), np.arctan2(z, np.hypot(x, y))
+
+
+def east_and_north(azimuth: Real, elevation: Real) -> Real:
+    """(..., 2, 3): the unit tangents along which azimuth and elevation grow."""
+    east = vectors_at(azimuth + np.pi / 2, 0 * elevation)
+    return np.stack([east, vectors_at(azimuth, elevation + np.pi / 2)], axis=-2)
+
+
+def turned(angle: Real) -> Real:
+    """The same angle from -π to π."""
+    wrapped: Real = (angle + np.pi) % (2 * np.pi) - np.pi
+    return wrapped
+
+
+def length(vectors: Real) -> Real:
+    """(..., 3) → (..., 1)."""
+    lengths: Real = np.sqrt((vectors * vectors).sum(-1, keepdims=True))
+    return lengths
+
+
+def normalised(vectors: Real) -> Real:
+    unit: Real = vectors / np.maximum(length(vectors), 1e-300)
+    return unit
+
+
+def frame_about(axis: Real) -> Real:
+    """(3, 3): a right-handed frame whose first row is this unit vector."""
+    second = normalised(np.cross(np.eye(3)[2 if abs(axis[2]) < 0.9 else 1], axis))
+    return np.array([axis, second, np.cross(axis, second)])

@@ -1,0 +1,55 @@
+"""A manifold with its domain, and the scans that are made once for all frames."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.manifolds.interfaces import Domain, Manifold, PeakSearch, Samples, Scan
+
+# A peak is then sampled within about a tenth of its height.
+SAMPLES_PER_BEAMWIDTH = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Where an estimator searches.
+
+    `closed_form`, if the array has one, turns a signal basis (F, S, P) into points without a
+    search, for up to `closed_form_sources` sources.
+    """
+
+    manifold: Manifold
+    domain: Domain
+    closed_form: Callable[[Complex], Real] | None = None
+    closed_form_sources: int = 0
+
+    @property
+    def coordinates(self) -> int:
+        return self.domain.coordinates
+
+    @cached_property
+    def samples(self) -> Samples:
+        return self.domain.samples(SAMPLES_PER_BEAMWIDTH)
+
+    @cached_property
+    def scan(self) -> Scan:
+        """Of `samples`. It only chooses where a descent starts, so single precision will do."""
+        return self.manifold.scan(self.samples, single=True)
+
+    def peak_search(self, step_deg: float, fine_step_deg: float) -> tuple[PeakSearch, Scan]:
+        """A search, and the scan of its coarse samples."""
+        steps = step_deg, fine_step_deg
+        if steps not in self._searches:
+            search = self.domain.peak_search(*steps)
+            self._searches[steps] = search, self.manifold.scan(search.samples)
+        return self._searches[steps]
+
+    @cached_property
+    def _searches(self) -> dict[tuple[float, float], tuple[PeakSearch, Scan]]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker makes the scans again sooner than it could receive them."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}

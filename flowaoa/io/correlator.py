@@ -1,0 +1,100 @@
+"""From a correlator's matrices to the covariance of an array."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flowaoa.core.errors import InputError
+from flowaoa.core.voice import key, setting
+from flowaoa.dsp.kernels.linalg import Complex, adjoint, trace
+from flowaoa.dsp.signals.covariance import asymmetry, has_negative_power
+from flowaoa.io.matrices import ASYMMETRY
+from flowaoa.io.receiver import FrontEnd
+from flowaoa.model import Covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Correlator:
+    """It has a front end for each polarisation, and sums their covariances."""
+
+    fronts: tuple[FrontEnd, ...]
+    snapshots: int
+    spare_channels: bool  # whether a matrix may have more than are used
+
+    @classmethod
+    def of(cls, front: FrontEnd, polarisations: int, snapshots: int, spare: bool) -> "Correlator":
+        """The polarisations of each of the front end's channels are next to each other."""
+        first = front.channels * polarisations
+        each = (np.where(first < 0, -1, first + index) for index in range(polarisations))
+        return cls(tuple(replace(front, channels=channels) for channels in each), snapshots, spare)
+
+    @property
+    def width(self) -> int:
+        return self.fronts[-1].width
+
+    @property
+    def averaged(self) -> int:
+        return self.snapshots * len(self.fronts)
+
+    def check_side(self, side: int, name: str) -> None:
+        if side == self.width or (side > self.width and self.spare_channels):
+            return
+        remedy = f"Check the array, or list the channels to use in {key('channels')}, from 0."
+        if side == 2 * self.width:
+            remedy += f" If each sensor has two in turn, add {setting('polarisations', '2')}."
+        cause = f"{name} is {side}×{side}, but the array needs {self.width}×{self.width}."
+        raise InputError(cause, remedy)
+
+    def __call__(
+        self, matrices: Complex, warn: Callable[[str], None], numbers: Sequence[int]
+    ) -> Covariance:
+        """Matrices (frames, channels, channels) with their frame numbers. Bad frames fail."""
+        front = self.fronts[0]
+        with np.errstate(all="ignore"):
+            total = sum(_of_sensors(each, matrices, numbers) for each in self.fronts)
+            formed = np.asarray(total).conj() if front.conjugate else np.asarray(total)
+        found = Covariance(
+            array=front.array, averaged=self.averaged, formed=formed, most_rank=self.averaged
+        )
+        found = found.failing(~np.isfinite(formed).all((1, 2)), "the frame holds NaN or infinity")
+        found = found.failing(trace(formed) == 0, "the frame is all zeros")
+        if len(usable := formed[~found.failed]):
+            front.check_dead(usable.diagonal(0, 1, 2).real, self.averaged, warn)
+            if not usable.imag.any():
+                warn(
+                    "the covariance has no imaginary part, so each source has a mirror image. "
+                    "Form it from complex samples, or from one frequency of real ones."
+                )
+        return found
+
+
+def _of_sensors(front: FrontEnd, matrices: Complex, numbers: Sequence[int]) -> Complex:
+    """In sensor order, checked and calibrated."""
+    used = front.channels >= 0
+    chosen = np.where(np.outer(used, used), matrices[:, front.channels[:, None], front.channels], 0)
+    for matrix, number in zip(chosen, numbers, strict=True):
+        if np.isfinite(matrix).all() and matrix.any():
+            _check(matrix, number, front.channels)
+    weights = 1 if front.gains is None else 1 / np.outer(front.gains, front.gains.conj())
+    hermitian: Complex = (chosen + adjoint(chosen)) * (weights / 2)
+    return hermitian
+
+
+def _check(matrix: Complex, number: int, channels: Complex) -> None:
+    misfit = asymmetry(matrix[None])[0]
+    if misfit.max() > ASYMMETRY:
+        row, column = np.unravel_index(misfit.argmax(), misfit.shape)
+        i, j = channels[row], channels[column]
+        entries = f"[{i}, {j}] is {matrix[row, column]:.4g}"
+        entries += f" and [{j}, {i}] is {matrix[column, row]:.4g}" * int(i != j)
+        cause = f"the matrix of frame {number} is not Hermitian: {entries}."
+        remedy = "A covariance is X Xᴴ / L, with the conjugate transpose."
+        if not (np.tril(matrix, -1).any() and np.triu(matrix, 1).any()):
+            remedy = "Only one triangle is filled. Fill the other with its conjugate."
+        raise InputError(cause, remedy)
+    if has_negative_power(matrix):
+        raise InputError(
+            f"the matrix of frame {number} has a negative eigenvalue, which no covariance has.",
+            "Give it as it was averaged, with its diagonal and with no noise subtracted.",
+        )

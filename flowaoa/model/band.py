@@ -1,0 +1,40 @@
+"""Where a band lies: in the sampled signal, and on the air."""
+
+from typing import NamedTuple
+
+from flowaoa.core.errors import InputError
+from flowaoa.core.voice import setting
+
+
+class Band(NamedTuple):
+    cycles_per_sample: tuple[float, float]
+    frequency_hz: float | None  # of the wave at its centre
+    relative_width: float
+
+
+def placed_band(
+    edges: tuple[float, float], rate: float | None, carrier: float | None, real: bool | None
+) -> Band:
+    """`real` says whether the samples are, or is None if that is not known yet."""
+    if rate is None:
+        remedy = f"Add {setting('sample_rate', 'RATE')}, in Hz."
+        raise InputError("a band needs the sample rate.", remedy, "band")
+    low, high = edges
+    if low >= high:
+        raise InputError("the band's edges are not in order.", "Give the lower one first.", "band")
+    if carrier and abs(low - carrier) <= rate / 2 < high and not real:
+        low, high = low - carrier, high - carrier  # given on the air, not in the baseband
+    lowest = 0 if real else -rate / 2
+    if not (lowest <= low < high <= rate / 2) or (real and low == 0):
+        cause = f"the band {edges[0]:g} to {edges[1]:g} Hz is not within what was sampled."
+        raise InputError(
+            cause, f"Give [low, high] above {lowest:g} and up to {rate / 2:g} Hz.", "band"
+        )
+    centre = (low + high) / 2
+    if carrier is None:
+        frequency = centre if centre > 0 and real is not False else None
+    else:
+        # Real samples were not mixed down, or were mixed so that the band is the carrier.
+        on_carrier = real or (real is None and low <= carrier <= high)
+        frequency = carrier if on_carrier else carrier + centre
+    return Band((low / rate, high / rate), frequency, (high - low) / frequency if frequency else 0)

@@ -1,0 +1,116 @@
+"""A spectrum sampled in degrees, on the chart that suits its array."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Complex, Mask, Real, adjoint, squared
+from flowaoa.dsp.manifolds.region import Region
+from flowaoa.dsp.separable.music import signal_power
+from flowaoa.model.angles import azel_of, uv_of_cone, xyz_of_azel
+from flowaoa.model.arrays import Array
+from flowaoa.model.signals import AxisSubspace, Covariance, Subspace
+
+Span = tuple[float, float]
+# A flat array is drawn as level if its normal is within about 10° of the vertical.
+_LEVEL = 0.985
+_LINE_FACTOR = 8
+
+
+class Chart(NamedTuple):
+    """`x` and `y` are azimuth and elevation, or the two cone angles. A span may be one angle."""
+
+    kind: Literal["cones", "map", "sky"]
+    x: Span
+    y: Span
+
+    def degrees(self, points: int) -> Real:
+        """(X, Y, 2): `points` samples for half a turn or less, and more along a curve."""
+        curve = self.x[0] == self.x[1] or self.y[0] == self.y[1]
+        each = _LINE_FACTOR * points if curve else points
+        counts = [1 if a == b else each if b - a <= 180 else 2 * each - 1 for a, b in self[1:]]
+        sides = (np.linspace(*span, count) for span, count in zip(self[1:], counts, strict=True))
+        return np.stack(np.meshgrid(*sides, indexing="ij"), axis=-1)
+
+
+class Spectrum(NamedTuple):
+    chart: Chart
+    db: Real  # (X, Y) below its peak; NaN where no search goes
+    peak: Real  # u, v, azimuth and elevation of its highest sample, as far as it has them
+
+
+def chart_for(array: Array, physical: bool, axis: int | None = None) -> Chart:
+    """`physical` says whether the scene's sources are directions in space."""
+    if axis is not None or not (physical and array.has_azimuth):
+        return _cones(array.observed if axis is None else np.arange(2) == axis)
+    view = array.siting.view or Region()
+    middle, reach, low, high = np.degrees([view.middle, view.reach, view.lowest, view.highest])
+    facing = np.zeros(3) if array.facing is None else array.siting.to_world(array.facing)
+    if reach == 180:
+        upright = facing.any() and abs(facing[2]) < 1e-6
+        middle, reach = (azel_of(facing)[0], 90) if upright else (0, 180)
+    if abs(facing[2]) > _LEVEL and low < high:
+        low, high = (max(low, 0), max(high, 1)) if facing[2] > 0 else (min(low, -1), min(high, 0))
+    round_ = reach > 0 and (abs(facing[2]) > _LEVEL or (low == high and reach == 180))
+    return Chart("sky" if round_ else "map", (middle - reach, middle + reach), (low, high))
+
+
+def spectrum_of(
+    frame: Subspace | AxisSubspace | Covariance, physical: bool, points: int
+) -> Spectrum:
+    """MUSIC's pseudospectrum of a subspace, or the beam scan of a covariance."""
+    array, axis = frame.array, frame.axis if isinstance(frame, AxisSubspace) else None
+    chart = chart_for(array, physical, axis)
+    degrees = chart.degrees(points)
+    if chart.kind == "cones":
+        directions = uv = uv_of_cone(degrees)
+    else:
+        directions = xyz_of_azel(degrees)
+        uv = array.siting.to_own(directions)[..., ::2]
+    if isinstance(frame, AxisSubspace):
+        shares = signal_power(frame.line, frame.basis, uv[..., frame.axis].ravel()) / len(
+            frame.line
+        )
+    else:
+        shares = _shares(array, _columns(frame), directions.reshape(-1, directions.shape[-1]))
+    levels = shares if isinstance(frame, Covariance) else 1 / np.maximum(1 - shares, 1e-12)
+    db = 10 * np.log10(np.maximum(levels, 1e-300)).reshape(degrees.shape[:2])
+    if chart.kind == "map" and array.facing is not None:
+        db[directions @ array.siting.to_world(array.facing) < -1e-6] = np.nan
+    highest = np.unravel_index(np.nanargmax(db), db.shape)
+    if chart.kind == "cones":
+        peak = [*np.where(np.array(db.shape) > 1, uv[highest], np.nan), np.nan, np.nan]
+    else:
+        peak = [*uv[highest], *azel_of(directions[highest])]
+    return Spectrum(chart, db - db[highest], np.array(peak))
+
+
+def from_cosines(db: Real, axis: int | None) -> Spectrum:
+    """A spectrum that was sampled evenly over u and v, or over one axis's cone angle."""
+    highest = np.array(np.unravel_index(db.argmax(), db.shape)) / (len(db) - 1)
+    if axis is not None:
+        peak = np.where(np.arange(4) == axis, np.cos(np.pi * highest), np.nan)
+        return Spectrum(_cones(np.arange(2) == axis), np.expand_dims(db, 1 - axis), peak)
+    nearest = np.rint((np.cos(np.linspace(0, np.pi, len(db))) + 1) / 2 * (len(db) - 1)).astype(int)
+    peak = np.append(2 * highest - 1, [np.nan, np.nan])
+    return Spectrum(_cones(np.ones(2, bool)), db[np.ix_(nearest, nearest)], peak)
+
+
+def _cones(seen: Mask) -> Chart:
+    x, y = ((0.0, 180.0) if each else (90.0, 90.0) for each in seen)
+    return Chart("cones", x, y)
+
+
+def _columns(frame: Subspace | Covariance) -> Complex:
+    if isinstance(frame, Subspace):
+        return frame.basis
+    vectors, values = frame.dominant(frame.rank)
+    columns: Complex = vectors * np.sqrt(np.maximum(values[:, None], 0))
+    return columns
+
+
+def _shares(array: Array, columns: Complex, directions: Real) -> Real:
+    """‖Wᴴa‖² / ‖a‖², a few hundred directions at a time."""
+    pieces = map(array.steering, np.array_split(directions, len(directions) // 256 + 1))
+    norms = array.space.manifold.norms
+    return np.concatenate([squared(adjoint(columns[0]) @ a).sum(0) / norms(a) for a in pieces])

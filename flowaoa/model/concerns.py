@@ -1,0 +1,83 @@
+"""What is legal about an array, but may not be what was meant."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Real
+from flowaoa.dsp.manifolds.angles import angles_of
+from flowaoa.dsp.manifolds.grid import Grid
+from flowaoa.dsp.manifolds.space import Space
+from flowaoa.dsp.manifolds.sphere import Hemisphere, Sphere
+from flowaoa.dsp.spectra.ambiguity import likest_pairs
+from flowaoa.model.siting import Siting
+
+# Gaps outside this range, in wavelengths, are more often a mistake of units than a real array.
+_PLAUSIBLE_GAPS = 0.15, 4.0
+_WIDE_BAND = 0.25
+# Steering vectors more alike than this are swapped by ordinary noise or calibration error.
+_AMBIGUOUS = 0.98
+# Any array with gaps of half a wavelength confuses its two endfires, whose cosines are 2 apart.
+_OPPOSITE = 1.9
+
+
+def scale_concerns(gaps: Real, aperture: float, relative_bandwidth: float) -> Iterator[str]:
+    # Microphones are often used far below the frequency that they are spaced for.
+    small = gaps.max() < _PLAUSIBLE_GAPS[0] / (10 if relative_bandwidth else 1)
+    if small or gaps.min() > _PLAUSIBLE_GAPS[1]:
+        yield (
+            f"the aperture is {aperture:.3g} wavelengths, which is implausibly "
+            f"{'small' if small else 'large'}. Lengths are wavelengths unless 'unit: m' is "
+            "given; then check carrier_hz (Hz) and wave_speed (m/s)."
+        )
+    if relative_bandwidth > _WIDE_BAND:
+        yield (
+            f"the band is {relative_bandwidth:.0%} as wide as its frequency, which "
+            "blurs directions and merges sources. Narrow it."
+        )
+
+
+def grid_aliases(grid: Grid) -> Iterator[str]:
+    ranges = [
+        f"|{cosine}| < {axis.limit:.3g} (±{math.degrees(math.asin(axis.limit)):.1f}°)"
+        for cosine, axis in zip("uv", grid.axes, strict=True)
+        if axis.limit < 0.999
+    ]
+    if ranges:
+        yield (
+            "sensors are more than half a wavelength apart, so directions are unambiguous "
+            f"only for {' and '.join(ranges)}. A source outside is reported at its alias."
+        )
+    for cosine, axis in zip("uv", grid.axes, strict=True):
+        offsets, likeness = axis.near_aliases
+        if len(offsets) and likeness[0] > _AMBIGUOUS and offsets[0] < _OPPOSITE:
+            yield (
+                f"directions {offsets[0]:.3g} apart in {cosine} look almost the same to this "
+                "array, so noise or calibration error can swap them."
+            )
+
+
+def sphere_aliases(
+    space: Space, domain: Sphere, siting: Siting, line: Real | None
+) -> Iterator[str]:
+    """`line` is the array's axis, if it measures only the angle from that."""
+    pairs, likeness = likest_pairs(space, math.degrees(domain.beamwidth))
+    if isinstance(domain, Hemisphere):
+        likeness = likeness * (np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=1) < _OPPOSITE)
+    if likeness.max(initial=0) <= _AMBIGUOUS:
+        return
+    pair = pairs[likeness.argmax()]
+    if line is None:
+        angles = np.degrees(angles_of(siting.to_world(pair))).T.round() + 0.0
+        names = [f"azimuth {azimuth:g}°, elevation {elevation:g}°" for azimuth, elevation in angles]
+    else:
+        names = [
+            f"{angle:.0f}° from the line"
+            for angle in np.degrees(np.arccos((pair @ line).clip(-1, 1)))
+        ]
+    yield (
+        f"directions are ambiguous: ({names[0]}) and ({names[1]}), among others, look "
+        f"{'' if likeness.max() > 0.9995 else 'almost '}the same to this array, so a source may be "
+        "reported at its alias. Narrow the field_of_view, or put sensors closer together."
+    )

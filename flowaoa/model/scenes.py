@@ -1,0 +1,99 @@
+"""The sources of a simulated scene, as a graph writes them."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from flowaoa.core import limits
+from flowaoa.core.errors import InputError
+from flowaoa.core.parameters import Parameters
+from flowaoa.dsp.kernels.linalg import Real
+from flowaoa.dsp.simulation.directions import draw_in_disc, draw_on_sphere
+from flowaoa.model.angles import Direction
+from flowaoa.model.arrays import Array
+
+Decibels = Annotated[float, Field(ge=-200, le=200)]
+SourceCount = Annotated[int, Field(ge=1, le=limits.SOURCES)]
+
+
+class Source(Direction):
+    """A source at a fixed direction."""
+
+    power_db: Decibels = 0
+    """Its power, in dB over the one that snr_db refers to."""
+
+
+class RandomSources(Parameters):
+    """Directions drawn anew for each trial: uniformly over a grid's disc of (u, v), or else over
+    the part of the sphere that is searched."""
+
+    random: SourceCount
+    """How many sources."""
+    separation: Annotated[float, Field(ge=0.001, le=1000)] = 0.5
+    """The least distance between two of them, in beamwidths: 1 / (M · spacing) on a grid."""
+    exact_separation: bool = False
+    """Put each source just that far from the one before."""
+    shared_coordinate: bool = False
+    """Give the first two sources the same u or the same v, on a grid."""
+    radius_squared: Annotated[float, Field(gt=0, le=1)] = 0.8
+    """On a flat array, the squared cosine of the angle off its plane stays below this: u² + v² on
+    a grid. With a field_of_view it applies only if given."""
+    power_db: list[Decibels] | None = None
+    """Each source's power, in dB."""
+
+    def draw(self, generator: np.random.Generator, array: Array) -> Real:
+        """(sources, 3), in the array's own frame."""
+        limited = array.siting.view is None or "radius_squared" in self.model_fields_set
+        radius = self.radius_squared**0.5 if limited else 1
+        count, apart, exact = self.random, self.separation, self.exact_separation
+        if array.sphere is None:
+            widths, shared = array.grid.beamwidths, self.shared_coordinate
+            uv = draw_in_disc(generator, count, radius, widths, apart, exact, shared)
+            drawn = None if uv is None else array.own_vectors(uv)
+        elif self.shared_coordinate:
+            cause = "shared_coordinate needs a grid without a field_of_view."
+            raise InputError(cause, "Remove it, or list the sources.", "sources")
+        else:
+            drawn = draw_on_sphere(generator, array.sphere, count, radius, apart, exact)
+        if drawn is None:
+            cause = f"{count} sources {apart:g} beamwidths apart do not fit."
+            raise InputError(cause, "Ask for fewer, or for a smaller separation.", "sources")
+        return drawn
+
+
+def _form(value: Any) -> str:
+    drawn = isinstance(value, RandomSources) or (
+        isinstance(value, dict) and not value.keys() & Direction.model_fields.keys()
+    )
+    return "drawn" if drawn else "listed"
+
+
+SceneSources = Annotated[
+    Annotated[list[Source], Tag("listed"), Field(max_length=limits.SOURCES)]
+    | Annotated[RandomSources, Tag("drawn")],
+    Discriminator(_form),
+]
+
+
+def powers_of(sources: list[Source] | RandomSources) -> Real:
+    if isinstance(sources, list):
+        decibels = [source.power_db for source in sources]
+    elif len(decibels := sources.power_db or [0] * sources.random) != sources.random:
+        cause = f"power_db has {len(decibels)} entries for {sources.random} sources."
+        raise InputError(cause, "Give one for each.", "sources")
+    powers: Real = 10 ** (np.array(decibels) / 10)
+    return powers
+
+
+def out_of_sight(array: Array, own_vectors: Real) -> Iterator[str]:
+    """Why true directions (sources, 3) cannot be found where they are, if they cannot."""
+    facing, view = array.facing, array.siting.view
+    if view and (np.linalg.norm(view.confine(own_vectors) - own_vectors, axis=1) > 1e-3).any():
+        yield "a true source lies outside the field_of_view, so no search will find it."
+    elif array.has_azimuth and facing is not None and (own_vectors @ facing < -0.02).any():
+        yield (
+            "a true source lies behind the array, which cannot tell that from its mirror image in "
+            "front. Check the mounting, or give the array 'facing'."
+        )

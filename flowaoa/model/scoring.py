@@ -1,0 +1,54 @@
+"""How far estimates are from the truth."""
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Mask, Real
+from flowaoa.dsp.kernels.matching import match
+from flowaoa.dsp.manifolds.angles import turned
+from flowaoa.model.angles import azel_of, cone_of, great_circle
+from flowaoa.model.directions import Directions
+
+Convention = Literal["cone", "azel", "great_circle"]
+
+
+class Errors(NamedTuple):
+    """For each true source (F, P)."""
+
+    paired: Mask  # whether it has an estimate
+    squares: Real  # the sum of both angles' squared errors, in deg²
+    arcs: Real  # the great-circle error in degrees; on a line array, that of its cone angle
+
+
+def errors_of(truth: Directions, found: Directions, convention: Convention) -> Errors:
+    """Estimates are matched to the truth by optimal assignment."""
+    true_xyz, xyz = truth.nearest_xyz, found.nearest_xyz
+    if convention == "cone":
+        true_cone, cone = truth.cone_deg, cone_of(found.uv)
+        matched = match(true_cone, cone, carried=np.concatenate([cone, xyz], axis=-1))
+        differences, matched = matched[..., :2] - true_cone, matched[..., 2:]
+    else:
+        matched = match(true_xyz, xyz)
+        differences = np.degrees(turned(np.radians(azel_of(matched) - azel_of(true_xyz))))
+    arcs, squares = great_circle(matched, true_xyz), np.nansum(differences**2, axis=-1)
+    return Errors(
+        ~np.isnan(differences).all(-1),
+        arcs**2 if convention == "great_circle" else squares,
+        np.where(np.isnan(arcs), np.sqrt(squares), arcs),
+    )
+
+
+def first_of(found: Directions, counts: Real) -> Directions:
+    """Only so many estimates of each frame."""
+    kept = np.arange(found.uv.shape[1])[:, None] < counts[:, None, None]
+    return replace(found, uv=np.where(kept, found.uv, np.nan))
+
+
+def mean_bound(truth: Directions, convention: Convention) -> Real:
+    """(F,): the Cramér–Rao bound on a trial's mean squared error in deg²; NaN if there is none."""
+    if truth.uv_covariance is None or not truth.uv.shape[1]:
+        return np.full(len(truth), np.nan)
+    bound: Real = truth.variances(convention)[..., truth.array.observed].sum(-1).mean(1)
+    return bound

@@ -1,0 +1,282 @@
+"""Arrays as a graph writes them."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Discriminator, Field, Tag
+
+from flowaoa.core import limits
+from flowaoa.core.errors import InputError
+from flowaoa.core.parameters import Count, FilePath, Parameters, Positive
+from flowaoa.core.voice import either
+from flowaoa.dsp.kernels.linalg import Real
+from flowaoa.dsp.manifolds.angles import vectors_at
+from flowaoa.dsp.manifolds.axis import Axis
+from flowaoa.dsp.manifolds.grid import Grid
+from flowaoa.model.arrays import Array
+from flowaoa.model.siting import FieldOfView, Mounting, Siting, Turn
+
+SPEED_OF_LIGHT = 299_792_458.0
+METRES_IN: dict[str, float] = {"m": 1, "cm": 0.01, "mm": 0.001}
+
+
+def _increasing(positions: list[float]) -> list[float]:
+    if any(a >= b for a, b in pairwise(positions)):
+        raise ValueError(
+            "the positions do not increase. List positions, not gaps, from low to high."
+        )
+    return positions
+
+
+Positions = Annotated[list[float], Field(min_length=1), AfterValidator(_increasing)]
+Skew = Annotated[float, Field(ge=-80, le=80)]
+
+
+class Geometry(Parameters):
+    unit: Literal["wavelength", "m"] = "wavelength"
+    """The unit of lengths."""
+    carrier_hz: Positive | None = None
+    """The signal's frequency, in Hz, for lengths in metres."""
+    wave_speed: Positive | None = None
+    """In m/s; that of light unless given. Sound in air travels at about 343."""
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """(M, N) for a grid, else the number of sensors alone."""
+        return (len(self.places()),)
+
+    def places(self) -> Real:
+        """(sensors, 3), in its own frame and unit."""
+        raise NotImplementedError
+
+    def build(self, frequency_hz: float | None = None) -> Array:
+        """The array in wavelengths at `frequency_hz`, by default at its own carrier."""
+        with np.errstate(all="ignore"):
+            return self._in_wavelengths(self._wavelength(frequency_hz))
+
+    def _in_wavelengths(self, wavelength: float) -> Array:
+        raise NotImplementedError
+
+    def _wavelength(self, frequency_hz: float | None) -> float:
+        """In the unit of lengths."""
+        if self.unit == "wavelength":
+            if self.carrier_hz or self.wave_speed:
+                cause = "carrier_hz and wave_speed have no effect on lengths in wavelengths."
+                remedy = either(
+                    "Add 'unit: m' if lengths are metres, or remove them.",
+                    "For metres, give the unit: --spacing 0.04m, or --radius 0.2m.",
+                )
+                raise InputError(cause, remedy, "array")
+            return 1
+        if not (frequency_hz := frequency_hz or self.carrier_hz):
+            remedy = either(
+                "Add carrier_hz to the array. For real samples, a 'band' will do.",
+                "Add --carrier. For real samples, a --band will do.",
+            )
+            raise InputError("lengths in metres need a frequency.", remedy, "array")
+        return (self.wave_speed or SPEED_OF_LIGHT) / frequency_hz
+
+
+class Sited(Geometry):
+    mounting: Mounting | None = None
+    """How it is turned in the world, such as {heading_deg: 90}."""
+    field_of_view: FieldOfView | None = None
+    """The directions to search, such as {elevation_deg: [0, 0]} for the horizon alone."""
+    facing: tuple[float, float, float] | None = None
+    """The side of a flat array that its sources are on, in its own frame: by default up if it
+    lies about level, else +y."""
+    distance: Positive | None = None
+    """For near sources: how far they are from the array's centre, in its unit."""
+
+    def _siting(self, wavelength: float) -> Siting:
+        rotation = (self.mounting or Mounting()).rotation
+        view = self.field_of_view.region(rotation) if self.field_of_view else None
+        if self.facing is not None and not any(self.facing):
+            raise InputError("'facing' has no direction.", "Give one, such as [0, 0, 1].", "array")
+        return Siting(
+            rotation,
+            None if view is None or view.whole else view,
+            None if self.facing is None else np.divide(self.facing, np.abs(self.facing).max()),
+            self.distance and self.distance / wavelength,
+        )
+
+
+class Separable(Geometry):
+    def lines(self) -> tuple[Real, Real]:
+        raise NotImplementedError
+
+    @property
+    def sides(self) -> tuple[int, int]:
+        across, up = self.lines()
+        _check_sensors(len(across) * len(up))
+        return len(across), len(up)
+
+    def places(self) -> Real:
+        across, up = (each.ravel() for each in np.meshgrid(*self.lines(), indexing="ij"))
+        skew = np.radians(getattr(self, "skew_deg", 0))
+        return np.column_stack([across + up * np.sin(skew), 0 * up, up * np.cos(skew)])
+
+    def _grid(self, wavelength: float) -> Grid:
+        across, up = (line / wavelength for line in self.lines())
+        _check_sensors(len(across) * len(up))
+        gap = min(np.diff(line).min(initial=1) for line in (across, up))
+        _check_aperture(max(abs(across).max(), abs(up).max()), gap)
+        return Grid(Axis(across), Axis(up))
+
+
+class _Panel(Separable, Sited):
+    skew_deg: Skew = 0
+    """How far the vertical axis leans towards +x, in degrees."""
+
+    def _in_wavelengths(self, wavelength: float) -> Array:
+        grid = self._grid(wavelength)
+        if self.skew_deg and 1 in grid.shape:
+            raise InputError("a line array cannot be skewed.", "Remove skew_deg.", "array")
+        return Array.of_grid(grid, self.skew_deg, self._siting(wavelength))
+
+
+class Ura(_Panel):
+    """A uniform rectangular array; with skew_deg, a uniform parallelogram."""
+
+    type: Literal["ura"]
+    shape: tuple[Count, Count]
+    """[M, N]: the numbers of horizontal and vertical positions."""
+    spacing: Positive | tuple[Positive, Positive] = 0.5
+    """The gap between sensors: one number, or [horizontal, vertical]."""
+
+    def lines(self) -> tuple[Real, Real]:
+        _check_sensors(self.shape[0] * self.shape[1])
+        if self.unit == "m" and "spacing" not in self.model_fields_set:
+            raise InputError("the spacing in metres is not given.", "Add 'spacing'.", "array")
+        gaps = np.minimum(np.broadcast_to(self.spacing, 2), 1e100)
+        return np.arange(self.shape[0]) * gaps[0], np.arange(self.shape[1]) * gaps[1]
+
+
+class Nura(_Panel):
+    """A structured non-uniform array: every horizontal position with every vertical one."""
+
+    type: Literal["nura"]
+    horizontal: Positions
+    """Increasing positions along x."""
+    vertical: Positions
+    """Increasing positions along z, or along the skewed axis."""
+
+    def lines(self) -> tuple[Real, Real]:
+        return np.array(self.horizontal), np.array(self.vertical)
+
+
+class Mimo(Separable):
+    """Bistatic MIMO radar. The two cone angles are those of departure and of arrival."""
+
+    type: Literal["mimo"]
+    transmit: Positions
+    """Increasing positions of the transmitters, which act as the horizontal axis."""
+    receive: Positions
+    """Increasing positions of the receivers, which act as the vertical axis."""
+
+    def lines(self) -> tuple[Real, Real]:
+        return np.array(self.transmit), np.array(self.receive)
+
+    def _in_wavelengths(self, wavelength: float) -> Array:
+        return Array(self._grid(wavelength), planar=False)
+
+
+class _Scattered(Sited):
+    def _in_wavelengths(self, wavelength: float) -> Array:
+        positions = self.places() / wavelength
+        _check_aperture(abs(positions - positions.mean(0)).max(), np.ptp(positions, axis=0).max())
+        return Array.of_positions(positions, self._siting(wavelength), isinstance(self, Uca))
+
+
+class Uca(_Scattered):
+    """A uniform circular array in the x-y plane. Sensor k is at azimuth 360 k / N."""
+
+    type: Literal["uca"]
+    sensors: Annotated[int, Field(ge=3, le=limits.SENSORS - 1)]
+    """N: how many are on the ring."""
+    radius: Positive
+    """The ring's radius."""
+    first_deg: Turn = 0
+    """The azimuth of sensor 0, in the array's own frame."""
+    counterclockwise: bool = False
+    """Number the sensors that way round, seen from above."""
+    centre: bool | Literal["first", "last"] = False
+    """Add a sensor at the centre, numbered before or after the ring's. true is last."""
+
+    def places(self) -> Real:
+        turns = np.arange(self.sensors) * (-360 if self.counterclockwise else 360) / self.sensors
+        ring = min(self.radius, 1e100) * vectors_at(np.radians(self.first_deg + turns), 0)
+        at = 0 if self.centre == "first" else self.sensors
+        return np.insert(ring, at, 0, axis=0) if self.centre else ring
+
+
+def _listed_or_file(value: Any) -> str:
+    return "file" if isinstance(value, str | Path) else "listed"
+
+
+_Place = Annotated[list[float], Field(min_length=2, max_length=3)]
+_Places = Annotated[
+    Annotated[list[_Place], Tag("listed")] | Annotated[FilePath, Tag("file")],
+    Discriminator(_listed_or_file),
+]
+
+
+class Custom(_Scattered):
+    """Sensors anywhere, in channel order."""
+
+    type: Literal["custom"]
+    positions: _Places | None = None
+    """[[x, y, z], ...], or [[x, y], ...] if they lie level; or a file in metres: CSV, or Acoular's
+    XML. A SigMF recording may state them instead."""
+
+    def at(self, metres: Real) -> Self:
+        """This array with the positions (sensors, 3) of a file."""
+        unit = self.unit if "unit" in self.model_fields_set else "m"
+        return self.model_copy(update={"positions": metres.tolist(), "unit": unit})
+
+    def places(self) -> Real:
+        if not isinstance(self.positions, list):
+            remedy = "List them as [[x, y, z], ...], or name a CSV file."
+            raise InputError("the array has no 'positions'.", remedy, "array")
+        _check_sensors(len(self.positions))
+        if len(set(map(len, self.positions))) > 1:
+            cause = "some positions have two coordinates and some have three."
+            raise InputError(cause, "Give x, y and z for all, or x and y for all.", "array")
+        places = np.pad(self.positions, [(0, 0), (0, 3 - len(self.positions[0]))]).astype(float)
+        if not np.isfinite(places).all():
+            cause = f"the position of sensor {np.isfinite(places).all(1).argmin()} is not finite."
+            raise InputError(cause, "Give every sensor's place as numbers.", "array")
+        _check_distinct(places)
+        return places
+
+
+ArraySpec = Annotated[Ura | Nura | Mimo | Uca | Custom, Field(discriminator="type")]
+
+
+def _check_sensors(count: int) -> None:
+    if not 2 <= count <= limits.SENSORS:
+        remedy = f"Use from 2 to {limits.SENSORS:,} sensors."
+        raise InputError(f"the array has {count:,} sensor{'s' * (count != 1)}.", remedy, "array")
+
+
+def _check_aperture(reach: float, least: float) -> None:
+    if not reach < limits.APERTURE or least < 1e-12:
+        cause = f"the array reaches {reach:.3g} wavelengths, which is no usable aperture."
+        remedy = f"Check the unit, carrier_hz and wave_speed. The limit is {limits.APERTURE:,}."
+        raise InputError(cause, remedy, "array")
+
+
+def _check_distinct(places: Real) -> None:
+    with np.errstate(all="ignore"):
+        rounded = np.round((places - places[0]) / (np.ptp(places, axis=0).max() or 1), 9)
+    first_at: dict[tuple[float, ...], int] = {}
+    for sensor, place in enumerate(map(tuple, rounded.tolist())):
+        if (first := first_at.setdefault(place, sensor)) != sensor:
+            raise InputError(
+                f"sensors {first} and {sensor} have the same position, {places[first].tolist()}.",
+                "Correct the repeated one; they count from 0. If two channels do share a place, "
+                "list it once and choose one of them in 'channels'.",
+                "array",
+            )
