@@ -8,9 +8,11 @@ from flowaoa.core.registry import Registry
 from flowaoa.model import AxisSubspace, Directions, Frequencies
 from flowaoa.testing import ContractError, check_block
 from tests.sender import sending
-from tests.support import DEMO, UV, live, recorded, samples, simulated, ura
+from tests.support import CUBE, DEMO, UV, custom, live, recorded, ring, samples, simulated, ura
 
 CLASSES = [name for name, kind in Registry().working().items() if isinstance(kind, type)]
+FRAMES = samples((4, 3), frames=4)
+MATRICES = FRAMES @ FRAMES.conj().swapaxes(1, 2)
 
 
 def graphs(folder, address):
@@ -29,6 +31,10 @@ def graphs(folder, address):
     stream = {"type": "ZmqSource", "address": address, "array": ura(4, 3), "snapshots": 100}
     yield from (DEMO, measured, live(ura(4, 3)), {"blocks": {"stream": stream}})
     yield from map(simulated, ["Music2D", "RdMusic", "BeamScan", "Capon"])
+    np.save(folder / "matrices.npy", MATRICES)
+    averaged = {"array": ura(4, 3), "snapshots": 100}
+    file = {"type": "CovarianceSource", "path": "matrices.npy", **averaged}
+    yield {"blocks": {"file": file, "given": {"type": "CovarianceInput", **averaged}}}
 
 
 @pytest.mark.parametrize("kind", CLASSES)
@@ -38,7 +44,7 @@ def test_every_built_in_block_keeps_the_contract(folder, kind):
         uses = (
             (g, name) for g in loaded for name, k in g.to_networkx().nodes(data="type") if k == kind
         )
-        check_block(*next(uses), samples={"antenna": samples((4, 3), frames=4)})
+        check_block(*next(uses), samples={"antenna": FRAMES, "given": MATRICES})
 
 
 @pytest.mark.parametrize(
@@ -46,6 +52,8 @@ def test_every_built_in_block_keeps_the_contract(folder, kind):
     [
         simulated("DeMusic"),
         simulated("DeMusicOpt"),
+        simulated("Capon", array=ring(9), sources={"random": 3}),
+        simulated("AutoEstimator", "auto", array=custom(CUBE), sources={"random": 3}),
         simulated("DeRootMusic", covariance={"subarray": [6, 5], "forgetting": 0.5}),
     ],
 )

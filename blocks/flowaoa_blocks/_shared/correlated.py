@@ -1,0 +1,72 @@
+"""What the sources of covariance matrices share."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from flowaoa import Context, InputError
+from flowaoa.core.parameters import Count
+from flowaoa.io.calibration import measure_gains, reference_of_matrices
+from flowaoa.io.correlator import Correlator
+from flowaoa.io.gains import Gains
+from flowaoa.io.matrices import Matrices, open_matrices
+from flowaoa.io.receiver import FrontEnd
+from flowaoa.io.samples import Request
+from flowaoa.model import Layout
+from flowaoa.model.angles import Direction
+from flowaoa.model.channels import is_explicit
+from flowaoa.model.specs import ArraySpec
+from flowaoa_blocks._shared.calibrated import Calibrated
+
+
+class Correlated(Calibrated):
+    """A source of covariance matrices, in which entry [i, j] is the mean of xᵢ xⱼ*."""
+
+    array: ArraySpec
+    """The array, such as {type: uca, sensors: 5, radius: 0.4}."""
+    snapshots: Count
+    """How many independent snapshots each matrix is the mean of."""
+    polarisations: Annotated[int, Field(ge=1, le=3)] = 1
+    """With 2, channels 2k and 2k + 1 count as channel k: they are calibrated, then summed."""
+
+    def carrier_hz(self) -> float | None:
+        return self.array.carrier_hz
+
+    def request(self) -> Request:
+        return Request()
+
+    @cached_property
+    def uncalibrated(self) -> Correlator:
+        front = FrontEnd.wired(self.placed(self.array), self.channels, self.carrier_hz())
+        front = replace(front, conjugate=self.conjugate)
+        return Correlator.of(front, self.polarisations, self.snapshots, is_explicit(self.channels))
+
+    @cached_property
+    def correlator(self) -> Correlator:
+        return replace(self.uncalibrated, fronts=self.calibrated(*self.uncalibrated.fronts))
+
+    def open(self, path: Path) -> Matrices:
+        matrices = open_matrices(path, self.request(), self.uncalibrated.width)
+        self.uncalibrated.check_side(matrices.side, f"the matrix in {path.name}")
+        return matrices
+
+    def measure(self, reference: Path | list[Path], direction: Direction, notes: Context) -> Gains:
+        if isinstance(reference, list):
+            raise InputError("the reference is a list of files.", "Give one file of matrices.")
+        matrices = self.open(reference)
+        by_channel: dict[int, complex] = {}
+        notes.files += matrices.recording.files
+        for front in self.uncalibrated.fronts:
+            covariance = reference_of_matrices(matrices, front, self.snapshots, notes.warn)
+            gains = measure_gains(covariance, reference.name, front, direction, notes.warn)
+            by_channel |= gains.by_channel
+        return replace(gains, by_channel=by_channel)
+
+    def layout(self, context: Context) -> Layout:
+        correlator = self.correlator
+        layout = self.announce(correlator.fronts[0].array, context)
+        layout = layout.but(snapshots=correlator.averaged, rank=correlator.averaged)
+        return layout.needing(4 * correlator.width**2)

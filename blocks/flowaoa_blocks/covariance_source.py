@@ -1,0 +1,48 @@
+from functools import cached_property
+
+from flowaoa import Context
+from flowaoa.core.parameters import FilePath
+from flowaoa.io.matrices import Matrices
+from flowaoa.io.raw import SampleType
+from flowaoa.io.samples import Request
+from flowaoa.model import Covariance, Layout
+from flowaoa_blocks._shared.calibrated import pointing_at
+from flowaoa_blocks._shared.correlated import Correlated
+
+
+class CovarianceSource(Correlated):
+    """Reads covariance matrices from a file in any format of RecordingSource's. Each is a frame."""
+
+    path: FilePath
+    """The file."""
+    variable: str | None = None
+    """Which array to read from a file that holds several square ones."""
+    sample_type: SampleType | None = None
+    """For a raw file that is neither cf64 nor cf32."""
+
+    def plan(self, context: Context) -> Layout:
+        layout = self.layout(context)
+        with pointing_at("path"):
+            self.correlator(self.matrices.read(0, 1), context.warn, [0])
+        context.files += self.matrices.recording.files
+        for message in self.matrices.recording.warnings:
+            context.warn(message)
+        stored = 16 * self.matrices.side**2
+        return layout.but(frames=len(self.matrices), frame_bytes=layout.frame_bytes + stored)
+
+    def process(self, context: Context) -> Covariance:
+        numbers = range(int(context.frames[0]), int(context.frames[-1]) + 1)
+        return self.correlator(
+            self.matrices.read(numbers.start, numbers.stop), context.warn, numbers
+        )
+
+    @property
+    def portable(self) -> bool:
+        return not self.matrices.recording.in_memory
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        return self.open(self.path)
+
+    def request(self) -> Request:
+        return Request(variable=self.variable, sample_type=self.sample_type)
