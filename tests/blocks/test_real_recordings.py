@@ -2,10 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
 import yaml
 
 import flowaoa
+from benchmarks import wifi_arc
+from tests import textbook
 from tests.support import DEMO, ROOT
 
 RECORDINGS = ROOT / "benchmarks" / "recordings"
@@ -58,3 +61,19 @@ def test_method_is_the_only_edit_between_the_two_chains(real_data):
     ]
     rows = flowaoa.load(graph).run().tables["rmse"]
     assert [row["median_deg"] for row in rows] == pytest.approx([0.95, 0.80], abs=0.01)
+
+
+@pytest.mark.parametrize("converted", [False, True])
+def test_lofar48_as_published_and_converted(real_data, converted):
+    summed = {"path": real_data / "lofar48/covariance.npy", "polarisations": 1, "calibration": None}
+    overrides = {f"station.{key}": value for key, value in summed.items()} if converted else {}
+    graph = flowaoa.load(RECORDINGS / "lofar48.yaml", overrides=overrides)
+    truth = np.loadtxt(real_data / "lofar48/truth.csv", delimiter=",", skiprows=1)
+    assert textbook.worst_arc(graph.inspect("Beam scan").xyz[0], truth) < 1
+    assert graph.run().tables["rmse"][0]["median_deg"] == pytest.approx(0.33, abs=0.01)
+
+
+def test_wifi_arc(real_data):
+    errors = wifi_arc.azimuth_errors(real_data / "wifi_arc", elevation_deg=[0, 0])
+    assert [len(each) for each in errors.values()] == [30, 30]
+    assert max(np.median(each) for each in errors.values()) <= 3
