@@ -11,8 +11,11 @@ import numpy as np
 
 from flowaoa.dsp.fitting.descent import Minimum, descend
 from flowaoa.dsp.fitting.problem import Problem, Target
-from flowaoa.dsp.kernels.linalg import TINY, Complex, Real, adjoint
+from flowaoa.dsp.kernels.linalg import TINY, Complex, Mask, Real, adjoint
 from flowaoa.dsp.kernels.small import orthonormal
+from flowaoa.dsp.manifolds.axis import NEAR_ALIAS
+from flowaoa.dsp.manifolds.space import Space
+from flowaoa.dsp.spectra.spectrum import music_form
 
 # On top of a source that is held, ‖Π a‖² is lost in rounding. It is kept above this share of ‖a‖².
 _LEAST_FREE_SHARE = 1e-3
@@ -23,7 +26,7 @@ _ROUGH_STEPS, _RELOCATION_STEPS = 4, 15
 
 
 def global_minimum(problem: Problem, basis: Complex, count: int, thorough: bool = True) -> Minimum:
-    """From the array's closed form if that leaves only noise, else built up source by source.
+    """From a first guess if that leaves only noise, else built up source by source.
 
     A `thorough` search goes on wherever more than noise is left.
     """
@@ -32,9 +35,12 @@ def global_minimum(problem: Problem, basis: Complex, count: int, thorough: bool 
     good_enough = problem.noise_cost(count)
     best = Minimum(np.zeros((frames, count, space.coordinates)), np.full((frames, columns), np.inf))
     full_rank = problem.significant.sum(1) == count
-    if space.closed_form and count <= space.closed_form_sources and full_rank.any():
-        start = space.closed_form(basis[full_rank])
-        best.improve(full_rank, descend(target.take(full_rank), start))
+    if full_rank.any():
+        start, usable = _first_guess(space, basis[full_rank], count)
+        guessed = full_rank.copy()
+        guessed[full_rank] = usable
+        if usable.any():
+            best.improve(guessed, descend(target.take(guessed), start[usable]))
     poor = ~(best.cost <= good_enough)
     if poor.any():
         best.improve(poor, build_up(target.take(poor), count))
@@ -48,6 +54,19 @@ def global_minimum(problem: Problem, basis: Complex, count: int, thorough: bool 
         relocate_sources(target.take(poor), other, good_enough[poor])
         best.improve(poor, other)
     return best
+
+
+def _first_guess(space: Space, basis: Complex, count: int) -> tuple[Real, Mask]:
+    """All directions at once, and in which frames they are worth trying.
+
+    Without a closed form they are MUSIC's peaks, if so many stand clear of all others.
+    """
+    if space.closed_form and count <= space.closed_form_sources:
+        return space.closed_form(basis), np.ones(len(basis), bool)
+    shares = music_form(basis).over(space.scan)
+    places, found = space.samples.peaks(shares, count + 1)
+    levels = np.take_along_axis(shares, places, 1) * found
+    return space.samples.points[places[:, :-1]], levels[:, -1] < NEAR_ALIAS * levels[:, -2]
 
 
 def add_source(target: Target, held: Real, most_steps: int, passed_over: int = 0) -> Minimum:
