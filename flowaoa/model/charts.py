@@ -46,9 +46,10 @@ def chart_for(array: Array, physical: bool, axis: int | None = None) -> Chart:
     view = array.siting.view or Region()
     middle, reach, low, high = np.degrees([view.middle, view.reach, view.lowest, view.highest])
     facing = np.zeros(3) if array.facing is None else array.siting.to_world(array.facing)
-    if reach == 180:
-        upright = facing.any() and abs(facing[2]) < 1e-6
-        middle, reach = (azel_of(facing)[0], 90) if upright else (0, 180)
+    if reach == 180:  # it is centred on where a panel looks
+        panel = facing.any() and abs(facing[2]) <= _LEVEL
+        middle = azel_of(facing)[0] if panel else 0
+        reach = 90 if panel and abs(facing[2]) < 1e-6 else 180
     if abs(facing[2]) > _LEVEL and low < high:
         low, high = (max(low, 0), max(high, 1)) if facing[2] > 0 else (min(low, -1), min(high, 0))
     round_ = reach > 0 and (abs(facing[2]) > _LEVEL or (low == high and reach == 180))

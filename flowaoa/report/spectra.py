@@ -56,7 +56,9 @@ def _viewpoint(chart: Chart, curve: bool) -> str:
     if chart.kind == "sky":
         rings = f"at an elevation of {chart.y[0]:.4g}°" if curve else "rings are elevations"
         return f"\nbearings seen from above; {rings}"
-    return "\nseen from behind the array" if chart.kind == "map" and not curve else ""
+    if chart.kind == "cones" or curve:
+        return ""
+    return "\nseen from behind the array" if np.ptp(chart.x) <= 180 else "\nseen from the array"
 
 
 def _placed(marks: list[Row], chart: Chart) -> Marks:
@@ -79,7 +81,6 @@ def _map(axes: Axes, sides: list[Real], levels: Real, marks: Marks) -> None:
     _shade(axes, sides[0], sides[1], levels)
     _mark(axes, marks)
     axes.set(xlim=sides[0][[0, -1]], ylim=sides[1][[0, -1]])
-    axes.set_facecolor("0.85")  # where no search goes
     _in_degrees(axes.xaxis)
     _in_degrees(axes.yaxis)
 
@@ -134,6 +135,7 @@ def _shade(axes: Any, x: Real, y: Real, levels: Real) -> None:
     image = axes.pcolormesh(
         x, y, levels.T, cmap="Blues", vmax=0, shading="gouraud", rasterized=True
     )
+    axes.set_facecolor("0.85")  # where no search goes
     axes.figure.colorbar(image, ax=axes, label=_LEVEL, shrink=0.85)
 
 
