@@ -7,17 +7,20 @@ import numpy as np
 import scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import accuracy, peer, scale, speed
+from benchmarks import accuracy, peer, release, scale, scattered, speed
 
 GROUPS = (
     speed.against_lean,
     speed.speed,
     speed.slow_convergence,
     peer.peer,
+    release.against_release,
+    scattered.scattered,
     scale.memory,
     scale.recordings,
     scale.workers,
     accuracy.accuracy,
+    accuracy.any_array,
 )
 
 

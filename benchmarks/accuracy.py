@@ -51,3 +51,14 @@ def accuracy():
     [row] = _rows("3 sources", ["Auto counting"], count=1, snr_db=30, **errors)
     work = "One source, 5% and 5° errors, 30 dB: counted as one"
     yield Figure(work, "", row["count_correct"] / 10, "%", (">=", 95))
+
+
+def any_array():
+    graph = _HARD_SCENES.with_name("any_array.yaml")
+    counting = flowaoa.load(graph, overrides={"rmse.inputs.estimates": ["Auto counting"]})
+    for row in counting.run(workers="auto").tables["rmse"]:
+        name, ratio = row["family"], row["rmse_deg"] / row["crb_deg"]
+        both = f"{row['rmse_deg']:.3g}°, {row['crb_deg']:.3g}°"
+        yield Figure(f"{name}, counting: RMSE; bound", both, ratio, "×", ("<=", 1.1))
+        yield Figure(f"{name}: outliers", "", row["outliers"] / 10, "%", ("<=", 1))
+        yield Figure(f"{name}: count right", "", row["count_correct"] / 10, "%")

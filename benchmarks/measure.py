@@ -1,5 +1,9 @@
 """Timing, and the scene and graphs that the benchmarks share."""
 
+import multiprocessing
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
 from time import perf_counter
 from typing import NamedTuple
 
@@ -57,6 +61,18 @@ def slower(work, ours, theirs, most=None):
     mine, other = side_by_side(ours, theirs)
     target = most and ("<=", most)
     return Figure(work, f"{mine:.3g} ms, {other:.3g} ms", mine / other, "× the time", target)
+
+
+def peak_mb(work, *arguments):
+    """The resident memory of a new process that does only this work."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_measured, work, *arguments).result()
+
+
+def _measured(work, *arguments):
+    work(*arguments)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def frames_of(side, count, snr_db=0, sources=SOURCES, snapshots=SNAPSHOTS):

@@ -1,11 +1,7 @@
 """Memory, long recordings and workers."""
 
-import multiprocessing
-import resource
-import sys
 import tempfile
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from time import perf_counter
 
@@ -17,23 +13,12 @@ from benchmarks.measure import (
     Figure,
     estimator_blocks,
     frames_of,
+    peak_mb,
     runner,
     side_by_side,
     simulation,
 )
 from tests import textbook
-
-
-def _peak_mb(work, *arguments):
-    """The resident memory of a new process that does only this work."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_measured, work, *arguments).result()
-
-
-def _measured(work, *arguments):
-    work(*arguments)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def _trials(count):
@@ -51,11 +36,11 @@ def _seconds(function):
 
 
 def memory():
-    few, many = _peak_mb(_trials, 500), _peak_mb(_trials, 5000)
+    few, many = peak_mb(_trials, 500), peak_mb(_trials, 5000)
     yield Figure("Peak memory, 5,000 trials on 30×30", "", many, " MB", ("<=", 500))
     both = f"{many:.0f} MB, {few:.0f} MB"
     yield Figure("The same; 500 trials", both, many / few, "× the memory", ("<=", 1.05))
-    large = _peak_mb(_large_array)
+    large = peak_mb(_large_array)
     yield Figure("Peak memory, De-ESPRIT on 100×100", "", large, " MB", ("<=", 1000))
 
 
