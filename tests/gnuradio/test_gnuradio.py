@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import flowaoa
-from tests.support import ROOT, UV, estimate, live, run_process, samples, ura
+from tests import textbook
+from tests.support import ROOT, UV, estimate, live, received, ring, run_process, samples, ura
 
 pytestmark = pytest.mark.gnuradio
 
@@ -24,22 +25,35 @@ def test_the_example_compiles_runs_headless_and_finds_its_source(cli, folder):
         assert found == pytest.approx([degrees] * 8, abs=0.5)
 
 
-def test_the_block_equals_the_runner(folder):
+@pytest.mark.parametrize(
+    ("array", "method", "data"),
+    [
+        (ura(4, 3), "DeEsprit", samples((4, 3), UV[:2], snapshots=30_000)[0]),
+        (
+            ring(12, mounting={"heading_deg": 70}),
+            "AutoEstimator",
+            received(textbook.ring_positions(12), [[-131, 33], [18, 61]], snapshots=30_000),
+        ),
+    ],
+    ids=["grid", "ring"],
+)
+def test_the_block_equals_the_runner(folder, array, method, data):
     import pmt
     from gnuradio import blocks, gr
 
     from flowaoa.gnuradio.block import GraphBlock
 
-    data = samples((4, 3), UV[:2], snapshots=30_000)[0].astype("c8")
-    flowaoa.load(live(ura(4, 3), "DeEsprit", 2, snapshots=1000)).save("graph.yaml")
+    data = data.astype("c8")
+    flowaoa.load(live(array, method, 2, snapshots=1000)).save("graph.yaml")
     top, block, store = gr.top_block(), GraphBlock("graph.yaml", 12), blocks.message_debug()
     for channel, row in enumerate(data):
         top.connect(blocks.vector_source_c(row), (block, channel))
     top.msg_connect(block, "directions", store, "store")
     top.run()
-    found = [pmt.to_python(store.get_message(i))["u"] for i in range(store.num_messages())]
-    expected = estimate(np.split(data, 30, axis=1), ura(4, 3), "DeEsprit", 2)[0]
-    assert np.allclose(found, expected.uv[..., 0])
+    found = [pmt.to_python(store.get_message(i)) for i in range(store.num_messages())]
+    expected = estimate(np.split(data, 30, axis=1), array, method, 2)[0]
+    assert np.allclose([each["u"] for each in found], expected.uv[..., 0])
+    assert np.allclose([each["bearing_deg"] for each in found], expected.bearing_deg)
 
 
 @pytest.mark.parametrize(
