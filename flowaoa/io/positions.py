@@ -14,9 +14,10 @@ from flowaoa.io.samples import reading
 from flowaoa.io.sheets import Sheet, number, read_sheet
 from flowaoa.model.specs import METRES_IN, ArraySpec, Custom
 
-_COORDINATES = {"x": 0, "y": 1, "z": 2, "east": 0, "north": 1, "up": 2}
+_NAMES = ("x east easting", "y north northing", "z up height elevation altitude alt")
+_COORDINATES = {name: axis for axis, names in enumerate(_NAMES) for name in names.split()}
 _COLUMN = re.compile(
-    r"(?:pos(?:ition)?[\W_]*)?(x|y|z|east|north|up)(?:[\W_]*pos(?:ition)?)?(?:[\W_]+(.*?)\W*)?"
+    rf"(?:pos(?:ition)?[\W_]*)?({'|'.join(_COORDINATES)})(?:[\W_]*pos(?:ition)?)?(?:[\W_]+(.*?)\W*)?"
 )
 _UNITS = METRES_IN | dict.fromkeys(["", "metres", "meters"], 1)
 _CHANNEL = re.compile(r"ch(an(nel)?)?|index|sensor|element|mic(rophone)?|antenna")
@@ -66,6 +67,11 @@ def _from_sheet(sheet: Sheet) -> Real:
     axes = [_COORDINATES[found[1]] for _, found in named]
     if len(set(axes)) < len(axes):
         raise InputError(f"{sheet.path.name} has two columns for one coordinate.", _NAME_THEM)
+    for column, name in enumerate(sheet.header if len(axes) < 3 else ()):
+        unused = name and not (_COLUMN.fullmatch(name) or _CHANNEL.fullmatch(name))
+        if unused and _may_be_lengths(_numbers(sheet, column)):
+            cause = f"{sheet.path.name} lacks a coordinate, and has a column '{name}' that is none."
+            raise InputError(cause, f"{_NAME_THEM} Write 0 where they are level.")
     places = np.zeros((len(sheet.rows), 3))
     for axis, (column, found) in zip(axes, named, strict=True):
         if (unit := found[2] or sheet.unit_of(column)) not in _UNITS:
@@ -94,15 +100,22 @@ def _unnamed(sheet: Sheet) -> Real:
 def _channel_order(sheet: Sheet) -> Real:
     """By a column that numbers the sensors from 0 or from 1, if there is one."""
     for column in (at for at, name in enumerate(sheet.header) if _CHANNEL.fullmatch(name)):
-        numbers = np.array(
-            [number(sheet.cell(cells, column)) for _, cells in sheet.rows], complex
-        ).real
+        numbers = _numbers(sheet, column)
         if np.isfinite(numbers).all():
             if (np.diff(np.sort(numbers)) == 1).all() or (np.diff(numbers) > 0).all():
                 return np.argsort(numbers)
             cause = f"'{sheet.header[column]}' in {sheet.path.name} skips or repeats numbers."
             raise InputError(cause, "Give each channel one row, or remove that column.")
     return np.arange(len(sheet.rows))
+
+
+def _numbers(sheet: Sheet, column: int) -> Real:
+    """NaN where a cell holds none."""
+    return np.array([number(sheet.cell(cells, column)) for _, cells in sheet.rows], complex).real
+
+
+def _may_be_lengths(numbers: Real) -> bool:
+    return bool(np.isfinite(numbers).all() and (np.diff(numbers) != 1).any())
 
 
 def _column(sheet: Sheet, column: int) -> Real:

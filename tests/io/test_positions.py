@@ -21,6 +21,7 @@ FILES = {
     "units": table("x_mm,y (cm),z [m]", lambda i, x, y, z: f"{1e3 * x},{100 * y},{z}"),
     "unit row": table("x,y,z\nmm,mm,mm", lambda i, *place: ",".join(str(1e3 * c) for c in place)),
     "compass": table("# Roof\n\neast,north,up", lambda i, x, y, z: f"{x},{y},{z}"),
+    "survey": table("id,Easting,Northing,Height (m)", lambda i, x, y, z: f"{i},{x},{y},{z}"),
     "numbered": table("channel,x,y,z", lambda i, x, y, z: f"{4 - i},{x},{y},{z}", PLACES[::-1]),
     "a row for each coordinate": "\n".join(",".join(map(str, row)) for row in np.transpose(PLACES)),
     "acoular": table(
@@ -52,6 +53,7 @@ def test_a_coordinate_that_is_left_out_is_zero(folder):
         ("x_ft,y_ft\n0,0\n1,0\n0,1", "in 'ft', which is unknown"),
         ("lat,lon\n52.1,6.3\n52.2,6.3\n52.1,6.4", "Name its columns x, y and z"),
         ("1,0,0\n2,0.1,0\n3,0,0.1", "Name its columns x, y and z"),
+        ("x,v\n0,0\n0.1,0\n0.2,0.1", "has a column 'v' that is none"),
         ("channel,x,y\n1,0,0\n0,0.1,0\n1,0,0.1", "skips or repeats"),
         ("<MicArray></MicArray>", "no <pos> element"),
         ('<MicArray><pos x="0" y="0"/></MicArray>', "z of sensor 0 is empty"),
