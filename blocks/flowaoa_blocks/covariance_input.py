@@ -16,7 +16,8 @@ class CovarianceInput(Correlated, Input):
         return self.layout(context)
 
     def process(self, context: Context) -> Covariance:
-        return self.correlator(context.data, context.warn, list(context.frames))
+        self.correlator.check(context.data, context.frames)
+        return self.correlator(context.data, context.warn)
 
     @property
     def width(self) -> int:

@@ -23,7 +23,7 @@ class CovarianceSource(Correlated):
     def plan(self, context: Context) -> Layout:
         layout = self.layout(context)
         with pointing_at("path"):
-            self.correlator(self.matrices.read(0, 1), context.warn, [0])
+            self.correlator.check(self.matrices.read(0, 1), [0])  # a later one fails alone
         context.files += self.matrices.recording.files
         for message in self.matrices.recording.warnings:
             context.warn(message)
@@ -31,10 +31,8 @@ class CovarianceSource(Correlated):
         return layout.but(frames=len(self.matrices), frame_bytes=layout.frame_bytes + stored)
 
     def process(self, context: Context) -> Covariance:
-        numbers = range(int(context.frames[0]), int(context.frames[-1]) + 1)
-        return self.correlator(
-            self.matrices.read(numbers.start, numbers.stop), context.warn, numbers
-        )
+        first, last = int(context.frames[0]), int(context.frames[-1])
+        return self.correlator(self.matrices.read(first, last + 1), context.warn)
 
     @property
     def portable(self) -> bool:

@@ -8,6 +8,7 @@ from flowaoa.core.text import plural
 from flowaoa.io.formats import open_recording
 from flowaoa.io.framing import Frames, find_axes
 from flowaoa.io.geometry import completed, is_complete
+from flowaoa.io.matrices import refuse_matrices
 from flowaoa.io.raw import SampleType
 from flowaoa.io.receiver import FrontEnd, real_samples
 from flowaoa.io.samples import AxisName, Paired, Recording, Request, is_real
@@ -86,6 +87,7 @@ class RecordingSource(Measured):
     def _interpreted(self, given: ArraySpec | None, recording: Recording) -> Opened:
         array, channels = completed(given, self.channels, recording)
         rate = self.sample_rate or recording.sample_rate
+        refuse_matrices(recording, _width(array, channels))
         frames = self._frames(recording, _width(array, channels))
         frames.cut(self.snapshots, self.overlap)
         real = is_real(recording) and not frames.iq_pairs

@@ -47,9 +47,7 @@ def reference_of_matrices(
     name = matrices.recording.files[0].name
     count = min(len(matrices), max(WHOLE_FRAME_VALUES // matrices.side**2, 1))
     as_delivered = Correlator((replace(front, conjugate=False),), snapshots, spare_channels=True)
-    found = as_delivered(
-        matrices.read(0, count), lambda said: warn(f"in {name}, {said}"), range(count)
-    )
+    found = as_delivered(matrices.read(0, count), lambda said: warn(f"in {name}, {said}"))
     mean = _usable(found, name).matrix.mean(0, keepdims=True)
     return Covariance(array=front.array, averaged=count * snapshots, formed=mean)
 

@@ -1,17 +1,24 @@
 """From a correlator's matrices to the covariance of an array."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from flowaoa.core.errors import InputError
 from flowaoa.core.voice import key, setting
-from flowaoa.dsp.kernels.linalg import Complex, adjoint, trace
+from flowaoa.dsp.kernels.linalg import Complex, Index, adjoint, trace
 from flowaoa.dsp.signals.covariance import asymmetry, has_negative_power
 from flowaoa.io.matrices import ASYMMETRY
 from flowaoa.io.receiver import FrontEnd
 from flowaoa.model import Covariance
+
+
+class _Fault(NamedTuple):
+    kind: str
+    detail: str
+    remedy: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +53,25 @@ class Correlator:
         cause = f"{name} is {side}×{side}, but the array needs {self.width}×{self.width}."
         raise InputError(cause, remedy)
 
-    def __call__(
-        self, matrices: Complex, warn: Callable[[str], None], numbers: Sequence[int]
-    ) -> Covariance:
-        """Matrices (frames, channels, channels) with their frame numbers. Bad frames fail."""
+    def check(self, matrices: Complex, numbers: Iterable[int]) -> None:
+        """Refuse matrices (frames, channels, channels) that are no covariances."""
+        for matrix, number in zip(matrices, numbers, strict=True):
+            if fault := self._fault(matrix):
+                cause = f"the matrix of frame {number} {fault.kind}: {fault.detail}."
+                raise InputError(cause, fault.remedy)
+
+    def __call__(self, matrices: Complex, warn: Callable[[str], None]) -> Covariance:
+        """Bad frames fail."""
         front = self.fronts[0]
         with np.errstate(all="ignore"):
-            total = sum(_of_sensors(each, matrices, numbers) for each in self.fronts)
-            formed = np.asarray(total).conj() if front.conjugate else np.asarray(total)
+            total = np.asarray(sum(_calibrated(each, matrices) for each in self.fronts))
+        formed = total.conj() if front.conjugate else total
         found = Covariance(
             array=front.array, averaged=self.averaged, formed=formed, most_rank=self.averaged
         )
+        for frame, matrix in enumerate(matrices):
+            if fault := self._fault(matrix):
+                found = found.failing(np.arange(len(found)) == frame, f"the matrix {fault.kind}")
         found = found.failing(~np.isfinite(formed).all((1, 2)), "the frame holds NaN or infinity")
         found = found.failing(trace(formed) == 0, "the frame is all zeros")
         if len(usable := formed[~found.failed]):
@@ -68,33 +83,37 @@ class Correlator:
                 )
         return found
 
+    def _fault(self, matrix: Complex) -> _Fault | None:
+        channels = np.concatenate([front.channels[front.channels >= 0] for front in self.fronts])
+        used = matrix[np.ix_(channels, channels)]
+        return _fault_of(used, channels) if np.isfinite(used).all() and used.any() else None
 
-def _of_sensors(front: FrontEnd, matrices: Complex, numbers: Sequence[int]) -> Complex:
-    """In sensor order, checked and calibrated."""
+
+def _calibrated(front: FrontEnd, matrices: Complex) -> Complex:
+    """In sensor order."""
     used = front.channels >= 0
     chosen = np.where(np.outer(used, used), matrices[:, front.channels[:, None], front.channels], 0)
-    for matrix, number in zip(chosen, numbers, strict=True):
-        if np.isfinite(matrix).all() and matrix.any():
-            _check(matrix, number, front.channels)
     weights = 1 if front.gains is None else 1 / np.outer(front.gains, front.gains.conj())
     hermitian: Complex = (chosen + adjoint(chosen)) * (weights / 2)
     return hermitian
 
 
-def _check(matrix: Complex, number: int, channels: Complex) -> None:
+def _fault_of(matrix: Complex, channels: Index) -> _Fault | None:
     misfit = asymmetry(matrix[None])[0]
     if misfit.max() > ASYMMETRY:
         row, column = np.unravel_index(misfit.argmax(), misfit.shape)
         i, j = channels[row], channels[column]
         entries = f"[{i}, {j}] is {matrix[row, column]:.4g}"
         entries += f" and [{j}, {i}] is {matrix[column, row]:.4g}" * int(i != j)
-        cause = f"the matrix of frame {number} is not Hermitian: {entries}."
         remedy = "A covariance is X Xᴴ / L, with the conjugate transpose."
         if not (np.tril(matrix, -1).any() and np.triu(matrix, 1).any()):
             remedy = "Only one triangle is filled. Fill the other with its conjugate."
-        raise InputError(cause, remedy)
+        return _Fault("is not Hermitian", entries, remedy)
     if has_negative_power(matrix):
-        raise InputError(
-            f"the matrix of frame {number} has a negative eigenvalue, which no covariance has.",
-            "Give it as it was averaged, with its diagonal and with no noise subtracted.",
+        lowest, *_, highest = np.linalg.eigvalsh(matrix)
+        return _Fault(
+            "has a negative eigenvalue",
+            f"{lowest:.2g}, beside {highest:.2g}",
+            "Save it with more digits, with its diagonal, and with no noise subtracted.",
         )
+    return None

@@ -86,14 +86,30 @@ def open_matrices(path: Path, request: Request, side: int) -> Matrices:
         otherwise = either("use RecordingSource", "leave --covariance out")
         raise InputError(
             f"{path.name}, read as {held}, holds no Hermitian matrices of {side}×{side}.",
-            f"Check {check}. If it holds samples, {otherwise}.",
+            f"Check {check}, and that it holds whole complex matrices, little-endian if raw. If it "
+            f"holds samples, {otherwise}.",
         )
     if found.cut_short:
-        found.recording.warnings.append(
+        found.recording.warnings[:] = [
             f"{path.name} is cut short after {plural(len(found), 'whole frame')} of "
             f"{found.side}×{found.side}. The rest is not used."
-        )
+        ]
     return found
+
+
+def refuse_matrices(recording: Recording, channels: int) -> None:
+    """Read as samples, a covariance gives each source's mirror image with a perfect fit."""
+    for each in _readings(recording, channels):
+        if (
+            each.side == channels > 1
+            and len(each)
+            and each.plausible
+            and each.read(0, 1).imag.any()
+        ):
+            raise InputError(
+                f"{recording.files[0].name} holds Hermitian matrices: a covariance, not samples.",
+                either("Use CovarianceSource.", "Add --covariance N, for a mean of N snapshots."),
+            )
 
 
 def _readings(recording: Recording, wanted: int) -> Iterator[Matrices]:

@@ -168,7 +168,9 @@ def passed_numbers(data: Any) -> NDArray[Any]:
     except (TypeError, ValueError):
         values = np.asarray(None)
     if values.dtype.kind not in "iufc":
-        raise InputError("the samples are not an array of numbers.", "Pass a complex NumPy array.")
+        raise InputError(
+            "what was passed is not an array of numbers.", "Pass a complex NumPy array."
+        )
     return as_numbers(values)
 
 

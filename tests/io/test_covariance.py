@@ -98,7 +98,6 @@ def test_a_raw_file_that_is_cut_short_keeps_its_whole_frames(folder):
 BAD = [
     (FRAMES[0] @ FRAMES[0].T, "not Hermitian"),
     (np.triu(STACK[0]), "Only one triangle"),
-    (np.array([STACK[0], STACK[1] + np.eye(6, k=2)]), r"frame 1 is not Hermitian: \[0, 2\]"),
     (STACK[0] * (1 - np.eye(6)), "negative eigenvalue"),
     (STACK[0, :5, :5], "is 5×5, but the array needs 6×6"),
     (np.kron(STACK[0], np.eye(2)), "polarisations: 2"),
@@ -128,6 +127,21 @@ def test_blank_and_damaged_frames_fail_alone(folder):
     found = graph_of("CovarianceSource", path="a.dat").inspect("found", frames=3)
     assert "zeros" in found.failures[0] and "NaN" in found.failures[1]
     assert textbook.worst_arc(found.xyz[2], AZELS[2]) < 0.2
+
+
+def test_a_later_matrix_that_is_not_hermitian_fails_alone_in_a_file(folder):
+    stack = np.array([STACK[0], STACK[1] + np.eye(6, k=2), STACK[2]])
+    with pytest.raises(flowaoa.InputError, match=r"frame 1 is not Hermitian: \[0, 2\]"):
+        passed(stack)
+    np.save("a.npy", stack)
+    found = graph_of("CovarianceSource", path="a.npy").inspect("found", frames=3)
+    assert found.failures == {1: "the matrix is not Hermitian"} and found.count[2] == 1
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.cfile", "a.csv"])
+def test_a_covariance_is_not_taken_for_samples(cli, name):
+    WRITERS[name](STACK)
+    assert "Add --covariance" in cli("locate", name, "--array", "uca6", "--radius", 0.5).err
 
 
 def test_a_real_matrix_gets_a_warning():

@@ -6,8 +6,8 @@ from flowaoa.dsp.kernels.linalg import TINY, Complex, Real, adjoint
 
 # Frames are conjugated a few at a time, so that the copy never leaves the cache.
 _CACHED_VALUES = 8000
-# A matrix that was printed with three digits has errors of this share of its largest entry.
-_ROUNDED = 5e-3
+# A matrix that was printed with two digits has errors of this share of its largest entry.
+_ROUNDED = 0.02
 
 
 def sample_covariance(snapshots: Complex) -> Complex:
