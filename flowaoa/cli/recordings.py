@@ -19,6 +19,8 @@ from flowaoa.core.voice import as_options
 from flowaoa.io import sigmf_files
 from flowaoa.model.siting import Mounting
 
+_AHEAD = "uv=0,0"
+
 
 def locate(
     files: o.Files,
@@ -91,7 +93,7 @@ def calibrate(
     out: Annotated[Path, option("FILE", "Where to save the gains, such as gains.json.")],
     direction: Annotated[
         str, option("azel=AZ,EL", "The source's direction, as azel=, cone= or uv=.")
-    ] = "uv=0,0",
+    ] = _AHEAD,
     array: o.ArrayText = None,
     spacing: o.Spacing = None,
     radius: o.Radius = None,
@@ -130,9 +132,9 @@ def calibrate(
         console.warn(message)
     gains = graph.block("capture").gains(Context())  # type: ignore[attr-defined]
     gains.save(out)
-    print(
-        printable(f"Saved the gains of {len(gains.by_channel)} channels. Use --calibration {out}")
-    )
+    saved = f"Saved the gains of {len(gains.by_channel)} channels, for a source at {direction}"
+    print(printable(f"{saved}{' (the +y axis of the array)' * (direction == _AHEAD)}."))
+    print(printable(f"Use --calibration {out}"))
 
 
 def simulate(

@@ -99,7 +99,9 @@ class Stacked:
 
     def __getitem__(self, slices: Slices) -> NDArray[Any]:
         rows = slice(*slices[0].indices(self.shape[0]))
-        return np.column_stack([as_numbers(part[(rows,)]) for part in self.parts])[:, slices[1]]
+        return np.column_stack([as_numbers(part[(rows,)]) for part in self.parts])[
+            (slice(None), *slices[1:])
+        ]
 
 
 def stack(recordings: list[Recording]) -> Recording:

@@ -29,7 +29,8 @@ def scale_concerns(gaps: Real, aperture: float, relative_bandwidth: float) -> It
         yield (
             f"the aperture is {aperture:.3g} wavelengths, which is implausibly "
             f"{'small' if small else 'large'}. Lengths are wavelengths unless 'unit: m' is "
-            "given; then check carrier_hz (Hz) and wave_speed (m/s)."
+            "given, and metres in a file unless its columns are named as x_mm is. For metres, "
+            "check carrier_hz (Hz) and wave_speed (m/s)."
         )
     if relative_bandwidth > _WIDE_BAND:
         yield (

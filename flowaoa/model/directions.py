@@ -15,7 +15,10 @@ from flowaoa.model.arrays import Array
 from flowaoa.model.frequencies import no_cosines
 from flowaoa.model.layout import Layout
 
-_POOR_FIT = 0.75
+_POOR_FIT, _MIRROR_FIT, _GOOD_FIT = 0.75, 0.95, 0.999
+_ON_EDGE = 1e-3  # radians
+# In wavelengths RMS. A flat array that is thicker than this fits a mirror image poorly.
+_THICK = 0.02
 # No standard error is believed beyond this, in radians or in a cosine, however wide the beam.
 _LARGEST_ERROR = 0.9
 # In rad². Such a variance is the floating-point form of one that is infinite to first order.
@@ -160,7 +163,8 @@ class Directions(Batch):
             lift[..., 1, :] = -self.uv / own[..., 1:2]
         azimuth, elevation = angles_of(self.array.siting.to_world(own))
         slopes = self.array.siting.to_own(east_and_north(azimuth, elevation)) @ lift
-        radians: Real = np.maximum((slopes @ covariance * slopes).sum(-1), 0)
+        radians: Real = (slopes @ covariance * slopes).sum(-1)
+        radians[radians < 1e-15 * radians.sum(-1, keepdims=True)] = 0  # of an angle that is fixed
         radians[..., 0] /= np.cos(elevation) ** 2 if per_azimuth else 1
         return radians
 
@@ -196,7 +200,24 @@ class Directions(Batch):
             )
         if self.array.sphere and self.forward is None and (concern := self._off_the_sphere()):
             return concern
-        return _poor_fit(self.array, self.fit)
+        return self._on_an_edge() or _poor_fit(self.array, self.fit)
+
+    def _on_an_edge(self) -> str | None:
+        """A search that fits poorly may have been kept from its source."""
+        array, sphere = self.array, self.array.sphere
+        if not (sphere and array.has_azimuth and (doubtful := self.fit < _GOOD_FIT).any()):
+            return None
+        if any(
+            (gap < _ON_EDGE).any() for _, gap in sphere.region.edges(self.own_vectors[doubtful])
+        ):
+            return "a direction is on the edge of the field_of_view: its source may be outside."
+        thick = array.facing is not None and array.facing @ sphere.spread @ array.facing > _THICK**2
+        if thick and (np.fmax.reduce(self.fit, axis=1) < _MIRROR_FIT).any():
+            return (
+                "the data fits the array poorly. The array is nearly flat, so only one side of it "
+                "is searched: if sources may be on the other, check 'facing'."
+            )
+        return None
 
     def _off_the_sphere(self) -> str | None:
         """Directions that came as u and v alone were not found by a search of the array's own."""
@@ -294,5 +315,6 @@ def _poor_fit(array: Array, fit: Real) -> str | None:
     return (
         f"the data fits the array poorly (fit below {_POOR_FIT}), so the directions may be wrong. "
         "Likely causes: channels in another order, missing or stale calibration, a wrong spacing "
-        "or carrier, coherent sources, a wrong number of sources, or none above the noise."
+        "or carrier, sources that are near or outside the field_of_view, coherent sources, a wrong "
+        "number of sources, or none above the noise."
     )

@@ -19,7 +19,7 @@ _RANGE_DB = 50
 _LEVEL = "dB below the peak"
 _TRUTH: dict[str, Any] = {"color": "black", "marker": "+", "markersize": 17, "markeredgewidth": 0.9}
 _AZEL = "azimuth (degrees, clockwise from +y)", "elevation (degrees)"
-_CONES = "angle from the horizontal axis (degrees)", "angle from the vertical axis (degrees)"
+_CONES = "angle from the array's x axis (degrees)", "angle from the array's z axis (degrees)"
 _RADAR = "angle of departure (degrees)", "angle of arrival (degrees)"
 
 Marks = dict[str, Real]  # by name, (marks, 2) in the chart's degrees

@@ -256,10 +256,16 @@ def test_the_field_of_view_chooses_among_aliases_and_sides(method):
 def test_a_source_just_outside_is_put_at_the_best_place_on_the_edge(array, positions, method):
     view = {"azimuth_deg": [150, -150], "elevation_deg": [20, 70]}
     data = received(positions, [[-141, 44]], 60)
-    found = estimate(data, array | {"field_of_view": view}, method, 1)[0].azel_deg[0, 0]
+    found, warned = estimate(data, array | {"field_of_view": view}, method, 1)
     edge = np.column_stack([np.full(5001, -150), np.linspace(20, 70, 5001)])
     beam = (abs(data.conj().T @ textbook.response(positions, edge)) ** 2).sum(0)
-    assert found == pytest.approx(edge[beam.argmax()], abs=0.3)
+    assert found.azel_deg[0, 0] == pytest.approx(edge[beam.argmax()], abs=0.3)
+    assert "on the edge of the field_of_view" in warned
+
+
+def test_a_source_behind_an_array_that_is_nearly_flat_is_warned_of():
+    positions = textbook.ring_positions(8) + np.outer((-1) ** np.arange(8), [0, 0, 0.08])
+    assert "'facing'" in estimate(received(positions, [[50, -30]]), custom(positions), sources=1)[1]
 
 
 def test_a_method_with_no_search_says_when_it_leaves_the_field_of_view():
