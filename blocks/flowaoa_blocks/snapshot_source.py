@@ -10,6 +10,7 @@ from flowaoa import Block, Context, InputError
 from flowaoa.core.parameters import Count
 from flowaoa.dsp.fitting.bound import stochastic_bound
 from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.simulation import hardware
 from flowaoa.dsp.simulation.array_errors import ArrayErrors
 from flowaoa.dsp.simulation.snapshots import draw_snapshots, source_covariance
 from flowaoa.io.positions import with_positions
@@ -26,11 +27,18 @@ class Scene(NamedTuple):
     truth: Truth
 
 
-class SnapshotSource(Block):
-    """Simulates X = A s + n, with Gaussian sources and white noise. A trial is a frame.
+class _Trials(NamedTuple):
+    truth: Truth
+    steering: Complex  # of the true array
+    colouring: Real | None  # of the noise, unless it is white
 
-    The truth carries the stochastic Cramér–Rao bound of each trial's own scene. With array
-    errors it is the bound for an estimator that knew them.
+
+class SnapshotSource(Block):
+    """Simulates X = A s + n, with Gaussian sources, and ideal hardware unless told otherwise.
+
+    A trial is a frame. The truth carries the stochastic Cramér–Rao bound of each trial's own
+    scene, for an estimator that knew the array's errors and the shape of the noise's covariance.
+    It leaves out impulses, the I/Q image and clipping.
     """
 
     array: ArraySpec
@@ -49,6 +57,22 @@ class SnapshotSource(Block):
     """The standard deviation of each sensor's phase, in degrees."""
     position_error: Annotated[float, Field(ge=0, le=10)] = 0
     """The standard deviation of each sensor's place along each axis, in wavelengths."""
+    coupling: Annotated[float, Field(ge=0, lt=1)] = 0
+    """The share, in amplitude, that a sensor receives of each nearest neighbour's signal."""
+    coupling_phase_deg: Annotated[float, Field(ge=-360, le=360)] = 0
+    """The phase of that coupling."""
+    noise_spread_db: Annotated[float, Field(ge=0, le=40)] = 0
+    """Each channel's noise power is drawn from within ± so many dB."""
+    diffuse_noise: Annotated[float, Field(ge=0, le=0.999)] = 0
+    """The share of the noise that comes from all directions, and so is correlated."""
+    impulsive_dof: Annotated[float, Field(ge=1, le=1000)] | None = None
+    """Makes each noise sample Student's t, with so many degrees of freedom: 2.5 is severe."""
+    oversampling: Annotated[float, Field(ge=1, le=1000)] = 1
+    """The sample rate over the bandwidth of the sources and the noise."""
+    iq_image_db: Annotated[float, Field(ge=-200, le=0)] | None = None
+    """The level of the image that I/Q imbalance adds, such as -30."""
+    clipping: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    """I and Q are clipped at so many of their standard deviations."""
 
     def plan(self, context: Context) -> Layout:
         (array, files), count = self._built, len(self._covariance)
@@ -60,19 +84,43 @@ class SnapshotSource(Block):
             raise InputError(
                 "there are no sources and no noise.", "Give a finite snr_db.", "snr_db"
             )
+        if not array.planar and (self.diffuse_noise or self.coupling):
+            cause = "MIMO radar's channels are virtual, and have no distances between them."
+            raise InputError(cause, "Remove diffuse_noise and coupling.", "array")
         physical = array.planar and bool(is_physical(example[:, ::2]).all())
         layout = Layout(array=array, snapshots=self.snapshots, sources=count, physical=physical)
-        return layout.needing(array.size * (self.snapshots + 3 * count) + 8 * count**2)
+        matrices = 3 * array.size * bool(any(self._noise) or self.coupling)
+        copies = 3 if any(self._noise) or self._distorts else 1
+        values = array.size * (copies * self.snapshots + 3 * count + matrices)
+        return layout.needing(values + 8 * count**2)
 
     def process(self, context: Context) -> Scene:
         generators = context.generators()
-        varies = isinstance(self.sources, RandomSources) or any(self._errors)
-        truth, steering = self._scenes(generators) if varies else self._only_scene
-        data = draw_snapshots(
-            generators, steering, self._covariance, self._noise_power, self.snapshots
-        )
-        snapshots = Snapshots(array=truth.array, data=data)
+        varies = isinstance(self.sources, RandomSources) or any(self._errors) or any(self._noise)
+        truth, steering, colouring = self._scenes(generators) if varies else self._only_scene
+        white = self._noise_power * (colouring is None)
+        data = draw_snapshots(generators, steering, self._covariance, white, self.snapshots)
+        for frame, generator, factor in zip(
+            data, generators, colouring if colouring is not None else (), strict=False
+        ):
+            frame += self._noise_power**0.5 * self._noise.draw(generator, factor, self.snapshots)
+        snapshots = Snapshots(array=truth.array, data=self._distorted(data))
         return Scene(snapshots, truth if varies else truth.take(np.zeros(len(data), int)))
+
+    def _distorted(self, data: Complex) -> Complex:
+        if self.oversampling > 1:
+            data = hardware.band_limited(data, self.oversampling)
+        if self.iq_image_db is not None:
+            data = hardware.with_image(data, self.iq_image_db)
+        return hardware.clipped(data, self.clipping) if self.clipping else data
+
+    @property
+    def _distorts(self) -> bool:
+        return bool(self.oversampling > 1 or self.iq_image_db is not None or self.clipping)
+
+    @property
+    def _noise(self) -> hardware.Noise:
+        return hardware.Noise(self.noise_spread_db, self.diffuse_noise, self.impulsive_dof)
 
     @cached_property
     def _built(self) -> tuple[Array, list[Path]]:
@@ -92,7 +140,7 @@ class SnapshotSource(Block):
         return source_covariance(powers_of(self.sources), self.correlation)
 
     @cached_property
-    def _only_scene(self) -> tuple[Truth, Complex]:
+    def _only_scene(self) -> _Trials:
         return self._scenes([np.random.default_rng(0)])  # nothing is drawn from it
 
     def _directions(self, generator: np.random.Generator) -> Real:
@@ -105,15 +153,29 @@ class SnapshotSource(Block):
         listed = self.sources if isinstance(self.sources, list) else []
         return np.reshape([each.own_vector(self._built[0], "sources") for each in listed], (-1, 3))
 
-    def _scenes(self, generators: Sequence[np.random.Generator]) -> tuple[Truth, Complex]:
-        """Each trial's truth with its bound, and its true steering matrix."""
+    def _scenes(self, generators: Sequence[np.random.Generator]) -> _Trials:
         array = self._built[0]
         vectors = np.array([self._directions(generator) for generator in generators])
         points, domain = array.points_of(vectors), array.space.domain
-        true = self._errors.response(generators, array.space, points)
+        true = [*self._errors.response(generators, array.space, points)]
+        if self.coupling:
+            mutual = self.coupling * np.exp(1j * np.radians(self.coupling_phase_deg))
+            true = [hardware.coupling_matrix(array.own_positions, mutual) @ each for each in true]
+        colouring = (
+            self._noise.colouring(generators, array.own_positions) if any(self._noise) else None
+        )
+        steering, derivatives = (
+            x if colouring is None else np.linalg.solve(colouring, x) for x in true
+        )
+        independent = hardware.independent_snapshots(self.snapshots, self.oversampling)
         bound = stochastic_bound(
-            *true, domain.dimensions, self._covariance, self._noise_power, self.snapshots
+            steering,
+            derivatives,
+            domain.dimensions,
+            self._covariance,
+            self._noise_power,
+            independent,
         )
         power = np.tile(self._covariance.diagonal(), (len(vectors), 1))
         bound = domain.point_covariance(points, bound, bound=True)
-        return Truth.at(array, vectors, bound, power=power), true.steering
+        return _Trials(Truth.at(array, vectors, bound, power=power), true[0], colouring)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import flowaoa
 from tests import textbook
@@ -112,3 +113,69 @@ def test_cone_angles_that_are_no_direction_in_space_have_no_azimuth():
     truth = drawn("truth", sources=[{"cone": [155, 20]}, {"cone": [60, 90]}])
     assert np.allclose(truth.cone_deg, [[[155, 20], [60, 90]]])
     assert np.allclose(truth.azel_deg, [[[np.nan, np.nan], [30, 0]]], equal_nan=True)
+
+
+GRID = textbook.grid_positions(4, 3)
+DISTANCES = np.linalg.norm(GRID[:, None] - GRID, axis=-1)
+QUIET = {"array": ura(4, 3), "sources": [], "snr_db": 0, "snapshots": 100_000}
+
+
+def covariance_of(data):
+    return data @ data.conj().T / data.shape[-1]
+
+
+def test_noise_is_as_unequal_and_as_diffuse_as_stated():
+    powers = 10 * np.log10(
+        (abs(drawn("snapshots", 8, noise_spread_db=3, **QUIET).data) ** 2).mean(2)
+    )
+    assert [powers.min(), powers.mean(), powers.max()] == pytest.approx([-3, 0, 3], abs=0.4)
+    expected = 0.2 * np.eye(12) + 0.8 * np.sinc(2 * DISTANCES)
+    assert (
+        abs(covariance_of(drawn("snapshots", diffuse_noise=0.8, **QUIET).data[0]) - expected).max()
+        < 0.02
+    )
+
+
+def test_impulsive_noise_is_students_t():
+    noise = drawn("snapshots", impulsive_dof=2.5, **QUIET).data[0, 5]
+    assert stats.kstest(2**0.5 * noise.real, stats.t(2.5).cdf).pvalue > 0.001
+
+
+def test_oversampling_keeps_the_power_in_a_part_of_the_spectrum():
+    data = drawn("snapshots", **QUIET | {"sources": UNEQUAL, "oversampling": 4}).data[0]
+    spectrum = (abs(np.fft.fft(data)) ** 2).mean(0) / 100_000
+    assert spectrum[abs(np.fft.fftfreq(100_000)) > 0.126].max() < 1e-9
+    assert spectrum.mean() == pytest.approx(2 + 10**0.6, rel=0.03)
+
+
+def test_coupling_the_image_and_clipping_change_the_samples_as_stated():
+    scene = {"array": ura(4, 3), "sources": UNEQUAL, "snr_db": np.inf}
+    ideal = drawn("snapshots", **scene).data[0]
+    mutual = np.eye(12) + 0.2j * np.isclose(DISTANCES, 0.5)
+    coupled = drawn("snapshots", coupling=0.2, coupling_phase_deg=90, **scene).data[0]
+    assert np.allclose(coupled, mutual @ ideal)
+    assert np.allclose(
+        drawn("snapshots", iq_image_db=-20, **scene).data[0], ideal + 0.1 * ideal.conj()
+    )
+    parts = ideal.view(float)
+    limit = 1.5 * np.sqrt(np.mean(parts**2))
+    assert np.allclose(
+        drawn("snapshots", clipping=1.5, **scene).data[0].view(float), parts.clip(-limit, limit)
+    )
+
+
+def test_the_bound_follows_the_noises_covariance_and_bandwidth():
+    noise = 0.3 * np.eye(12) + 0.7 * np.sinc(2 * DISTANCES)
+
+    def covariance(x):
+        steering = textbook.steering((4, 3), [UV[0] + x[:2]])
+        return (1 + x[2]) * steering @ steering.conj().T + (1 + x[3]) * noise
+
+    slopes = [
+        np.linalg.solve(covariance(0 * step), covariance(step) - covariance(-step)) / 2e-6
+        for step in 1e-6 * np.eye(4)
+    ]
+    expected = np.linalg.inv([[25 * np.trace(a @ b).real for a in slopes] for b in slopes])
+    scene = QUIET | {"sources": UNEQUAL[:1], "snapshots": 100, "oversampling": 4}
+    truth = drawn("truth", diffuse_noise=0.7, **scene)
+    assert truth.uv_covariance[0, 0] == pytest.approx(expected[:2, :2], rel=1e-5)

@@ -1,0 +1,70 @@
+"""What a real receiver adds to the model: noise that is not white, and distortion."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Complex, Real, squared
+from flowaoa.dsp.noise.diffuse import diffuse_coherence, sensor_distances
+
+# Sensors are neighbours up to this many times the distance to the nearest.
+_NEIGHBOURS = 1.2
+
+
+class Noise(NamedTuple):
+    """Noise of unit power, in the mean over dB and in its Gaussian core."""
+
+    spread_db: float  # each channel's power is uniform within ± this, anew in each trial
+    diffuse: float  # the share that is a diffuse field
+    impulsive_dof: float | None  # Student's t, in each sample of each channel on its own
+
+    def colouring(self, generators: Sequence[np.random.Generator], positions: Real) -> Real:
+        """(F, S, S): the lower Cholesky factors of its covariances."""
+        decibels = np.array([g.uniform(-1, 1, len(positions)) for g in generators]) * self.spread_db
+        own = (1 - self.diffuse) * 10 ** (decibels[..., None] / 10) * np.eye(len(positions))
+        return np.linalg.cholesky(own + self.diffuse * diffuse_coherence(positions))
+
+    def draw(self, generator: np.random.Generator, colouring: Real, length: int) -> Complex:
+        white = generator.standard_normal((len(colouring), 2 * length)) / np.sqrt(2)
+        noise: Complex = (colouring @ white).view(np.complex128)
+        if self.impulsive_dof:
+            noise *= np.sqrt(
+                self.impulsive_dof / generator.chisquare(self.impulsive_dof, noise.shape)
+            )
+        return noise
+
+
+def coupling_matrix(positions: Real, coupling: complex) -> Complex:
+    """Each sensor also receives so much of each of its nearest neighbours' signals."""
+    distances = sensor_distances(positions) + np.diag(np.full(len(positions), np.inf))
+    near = distances <= _NEIGHBOURS * distances.min(1)
+    matrix: Complex = np.eye(len(positions)) + coupling * (near | near.T)
+    return matrix
+
+
+def independent_snapshots(length: int, oversampling: float) -> int:
+    return max(round(length / oversampling), 1)
+
+
+def band_limited(samples: Complex, oversampling: float) -> Complex:
+    """With only the central 1 / oversampling of the spectrum, at the same power."""
+    length = samples.shape[-1]
+    kept = independent_snapshots(length, oversampling)
+    passed = np.roll(np.arange(length) < kept, -(kept // 2))
+    return np.fft.ifft(np.fft.fft(samples) * (passed * np.sqrt(length / kept)))
+
+
+def with_image(samples: Complex, image_db: float) -> Complex:
+    """I/Q imbalance adds the conjugate."""
+    mixed: Complex = samples + 10 ** (image_db / 20) * samples.conj()
+    return mixed
+
+
+def clipped(samples: Complex, deviations: float) -> Complex:
+    """I and Q, each limited to so many of its standard deviations in the frame."""
+    limit = deviations * np.sqrt(squared(samples).mean((1, 2), keepdims=True) / 2)
+    limited: Complex = np.clip(samples.real, -limit, limit) + 1j * np.clip(
+        samples.imag, -limit, limit
+    )
+    return limited
