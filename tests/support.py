@@ -63,7 +63,7 @@ def chain(source, estimator, sources, covariance=None):
     """The blocks from a wire of snapshots to `found`. `estimator` is a type, or a whole block."""
     block = {"type": estimator} if isinstance(estimator, str) else estimator
     blocks = {"covariance": {"type": "CovarianceEstimator", "inputs": source, **(covariance or {})}}
-    if block["type"] in ("AutoEstimator", "BeamScan", "Capon"):
+    if block["type"] in ("AutoEstimator", "BeamScan", "Capon", "CovarianceFit"):
         return blocks | {"found": {"inputs": "covariance", "sources": sources, **block}}
     blocks["subspace"] = {"type": "SubspaceSplitter", "inputs": "covariance", "sources": sources}
     return blocks | {"found": {"inputs": "subspace", **block}}

@@ -12,5 +12,10 @@ blocks:
     calibration: {gains: ../../../shared/data/lofar48/gains.csv}
   truth: {type: TruthSource, inputs: station, path: ../../../shared/data/lofar48/truth.csv}
   Beam scan: {type: BeamScan, inputs: station, sources: 3}
-  rmse: {type: RMSESink, inputs: {truth: truth, estimates: [Beam scan]}}
-  sky: {type: SpectrumSink, inputs: {data: station, estimates: [Beam scan], truth: truth}}
+  AutoEstimator: {type: AutoEstimator, inputs: station, sources: 3}
+  Auto counting: {type: AutoEstimator, inputs: station}
+  CovarianceFit: {type: CovarianceFit, inputs: station, sources: 3}
+  rmse:
+    type: RMSESink
+    inputs: {truth: truth, estimates: [Beam scan, AutoEstimator, Auto counting, CovarianceFit]}
+  sky: {type: SpectrumSink, inputs: {data: station, estimates: [AutoEstimator], truth: truth}}

@@ -17,16 +17,8 @@ class AngleSink(Sink):
 
     shown: ClassVar[tuple[str, ...]] = (
         *("frame", "time_s", "source", "azimuth_deg", "elevation_deg", "bearing_deg", "fit"),
-        *(
-            "power_db",
-            "note",
-            "u",
-            "v",
-            "cone_h_deg",
-            "cone_v_deg",
-            "std_azimuth_deg",
-            "std_elevation_deg",
-        ),
+        *("power_db", "note", "signal", "u", "v", "cone_h_deg", "cone_v_deg"),
+        *("std_azimuth_deg", "std_elevation_deg"),
     )
     essential: ClassVar[int] = 9
     per_frame: ClassVar[bool] = True
@@ -43,7 +35,8 @@ class AngleSink(Sink):
         names = [name for pair in columns for name in pair]
         values = np.concatenate(list(columns.values()), axis=-1).tolist()
         seconds = getattr(context.sizes.get("directions"), "frame_seconds", None)
-        outside = directions.outside
+        outside, signal = directions.outside, directions.signal
+        signal = np.full(outside.shape, np.nan) if signal is None else signal
         rows: list[Row] = []
         for index, (frame, count) in enumerate(zip(context.frames, directions.count, strict=True)):
             note = None if count else directions.failures.get(index, "no source")
@@ -57,12 +50,14 @@ class AngleSink(Sink):
                 rows.append(row | {"time_s": seconds and frame * seconds, "note": note})
                 if source is not None and outside[index, source]:
                     rows[-1]["note"] = "no direction in space"
+                if source is not None and np.isfinite(signal[index, source]):
+                    rows[-1]["signal"] = int(signal[index, source])
         tally = Tally()
         tally.record("directions", rows)
         return tally
 
     def rows(self, tally: Tally) -> list[Row]:
-        return [row | {"bearing_deg": _bearing(row)} for row in tally.rows("directions")]
+        return [_completed(row) for row in tally.rows("directions")]
 
     def plots(self, table: Table) -> Iterator[tuple[str, "Figure"]]:
         from flowaoa.report.tracks import tracks
@@ -70,5 +65,8 @@ class AngleSink(Sink):
         yield "", tracks(table)
 
 
-def _bearing(row: Row) -> float | None:
-    return None if row["azimuth_deg"] is None else float(bearing_of(row["azimuth_deg"]))
+def _completed(row: Row) -> Row:
+    """With the columns that follow from others, or that an older checkpoint's rows lack."""
+    bearing = None if row["azimuth_deg"] is None else float(bearing_of(row["azimuth_deg"]))
+    stored = {name: value for name, value in row.items() if name != "signal"}
+    return stored | {"bearing_deg": bearing, "signal": row.get("signal")}

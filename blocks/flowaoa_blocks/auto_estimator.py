@@ -1,11 +1,9 @@
-import numpy as np
-
 from flowaoa import Block, Context
-from flowaoa.dsp.fitting.auto import count_and_locate, locate
-from flowaoa.dsp.fitting.bandwidth import merge_spread
-from flowaoa.dsp.noise.counting import enough_snapshots_for_rank_test
 from flowaoa.model import Covariance, Directions, Layout
-from flowaoa_blocks._shared.counting import Criterion, planned_count, signal_rank
+from flowaoa.model.location import Request, find_sources
+from flowaoa.model.scenes import SourceCount
+from flowaoa.model.separation import Criterion, NoiseKind
+from flowaoa_blocks._shared.counting import check_counting, check_noise, noise_values, planned_count
 from flowaoa_blocks._shared.estimators import (
     CountOrAuto,
     decomposition_values,
@@ -25,27 +23,21 @@ class AutoEstimator(Block):
     """The number of sources, or auto to count them in each frame."""
     criterion: Criterion = "tracy_widom"
     """How auto finds the signal's rank, from which the count starts."""
+    noise: NoiseKind = "auto"
+    """What the noise is like. auto finds out in each frame; white skips that, and trusts it."""
+    max_sources: SourceCount = 32
+    """The most that auto counts, which bounds a frame's time."""
 
     def plan(self, covariance: Layout) -> Layout:
         count = planned_count(covariance, self.sources, self.criterion)
+        check_noise(self.noise, covariance)
         values = decomposition_values(covariance, count) + fitting_values(covariance, count)
-        return covariance.but(sources=count).needing(values)
+        return covariance.but(sources=count).needing(values + noise_values(self.noise, covariance))
 
     def process(self, context: Context, covariance: Covariance) -> Directions:
-        array, space = covariance.array, covariance.array.space
-        if self.sources != "auto":
-            found = locate(space, covariance.signal(self.sources), self.sources)
-            return fitted(covariance, found, context)
-        signal = covariance.signal()
-        rank = signal_rank(covariance, signal.values, self.criterion)
-        found = count_and_locate(space, signal, rank)
-        if array.relative_bandwidth:
-            found = merge_spread(space.domain, found, array.relative_bandwidth)
-        coherent = np.isfinite(found.fit).sum(1) > rank
-        rank_holds = enough_snapshots_for_rank_test(array.sensors, signal.snapshots)
-        if array.measured and rank_holds and coherent.any():
-            context.warn(
-                "one signal comes from several directions. They are reflections, or the data fits "
-                "the array poorly: channels in another order, a wrong shape, or stale calibration."
-            )
-        return fitted(covariance, found, context)
+        count = None if self.sources == "auto" else self.sources
+        if count is None:
+            sensors = covariance.array.sensors
+            check_counting(self.criterion, sensors, covariance.averaged, covariance.smoothed)
+        request = Request(count, self.max_sources, self.criterion, self.noise)
+        return fitted(covariance, find_sources(covariance, request, context.warn), context)

@@ -34,7 +34,7 @@ class RMSESink(Sink):
     line, and great_circle on any other array."""
     strongest: bool = False
     """Score only the first estimates, as many as there are true sources, not the nearest."""
-    show: list[Literal["rmse", "zeta", "time", "outliers"]] = ["rmse", "zeta", "time"]  # noqa: RUF012
+    show: list[Literal["rmse", "zeta", "time", "outliers", "miscounts"]] = ["rmse", "zeta", "time"]  # noqa: RUF012
     """Which plots to draw."""
 
     def plan(self, truth: Layout, estimates: Mapping[str, Layout]) -> Layout:

@@ -10,6 +10,7 @@ from flowaoa import Block, Context, InputError
 from flowaoa.core.parameters import Count
 from flowaoa.dsp.fitting.bound import stochastic_bound
 from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.manifolds.sensors import neighbours_of
 from flowaoa.dsp.simulation import hardware
 from flowaoa.dsp.simulation.array_errors import ArrayErrors
 from flowaoa.dsp.simulation.snapshots import draw_snapshots, source_covariance
@@ -160,7 +161,7 @@ class SnapshotSource(Block):
         true = [*self._errors.response(generators, array.space, points)]
         if self.coupling:
             mutual = self.coupling * np.exp(1j * np.radians(self.coupling_phase_deg))
-            true = [hardware.coupling_matrix(array.own_positions, mutual) @ each for each in true]
+            true = [each + mutual * neighbours_of(array.own_positions) @ each for each in true]
         colouring = (
             self._noise.colouring(generators, array.own_positions) if any(self._noise) else None
         )

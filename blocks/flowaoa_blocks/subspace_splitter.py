@@ -1,9 +1,8 @@
-import numpy as np
-
 from flowaoa import Block, InputError
 from flowaoa.core.text import plural
 from flowaoa.model import Covariance, Layout, Subspace
-from flowaoa_blocks._shared.counting import Criterion, planned_count, signal_rank
+from flowaoa.model.separation import Criterion, NoiseKind, signal_subspace
+from flowaoa_blocks._shared.counting import check_counting, check_noise, noise_values, planned_count
 from flowaoa_blocks._shared.estimators import CountOrAuto, decomposition_values
 
 
@@ -14,23 +13,27 @@ class SubspaceSplitter(Block):
     """The number of sources, or auto to find the signal's rank in each frame."""
     criterion: Criterion = "tracy_widom"
     """How auto counts. aic and mdl need at least as many snapshots as sensors."""
+    noise: NoiseKind = "auto"
+    """What the noise is like. auto finds out when it counts, and given the number is white, as the
+    published methods assume."""
 
     def plan(self, covariance: Layout) -> Layout:
         count = planned_count(covariance, self.sources, self.criterion)
         self._check_rank(covariance.rank)
-        return covariance.but(sources=count).needing(decomposition_values(covariance, count))
+        check_noise(self.noise, covariance)
+        values = decomposition_values(covariance, count) + noise_values(self.noise, covariance)
+        return covariance.but(sources=count).needing(values)
 
     def process(self, covariance: Covariance) -> Subspace:
         self._check_rank(covariance.rank)
-        if self.sources != "auto":
-            basis, values = covariance.dominant(self.sources)
-            return Subspace(array=covariance.array, basis=basis, eigenvalues=values)
-        signal = covariance.signal()
-        counts = signal_rank(covariance, signal.values, self.criterion)
-        kept = np.arange(counts.max()) < counts[:, None]
-        basis = np.where(kept[:, None], signal.basis[..., : counts.max()], np.nan)
-        values = np.where(kept, signal.values[:, : counts.max()], np.nan)
-        return Subspace(array=covariance.array, basis=basis, eigenvalues=values, counts=counts)
+        if self.sources == "auto":
+            sensors = covariance.array.sensors
+            check_counting(self.criterion, sensors, covariance.averaged, covariance.smoothed)
+            return signal_subspace(covariance, None, self.criterion, self.noise)
+        if self.noise in ("unequal", "diffuse"):
+            return signal_subspace(covariance, self.sources, self.criterion, self.noise)
+        basis, values = covariance.dominant(self.sources)
+        return Subspace(array=covariance.array, basis=basis, eigenvalues=values)
 
     def _check_rank(self, rank: int | None) -> None:
         if rank is not None and rank < (2 if self.sources == "auto" else self.sources):

@@ -11,7 +11,6 @@ from flowaoa.cli import console
 from flowaoa.cli import options as o
 from flowaoa.cli.options import ArrayOptions, direction_of, given, option, source_block
 from flowaoa.cli.running import AsJson, AsLines, Out, Overwrite, execute, parse_value
-from flowaoa.core.block import Context
 from flowaoa.core.errors import GraphError, InputError
 from flowaoa.core.storage import refuse_to_replace
 from flowaoa.core.text import listing, printable
@@ -92,8 +91,12 @@ def calibrate(
     files: o.Files,
     out: Annotated[Path, option("FILE", "Where to save the gains, such as gains.json.")],
     direction: Annotated[
-        str, option("azel=AZ,EL", "The source's direction, as azel=, cone= or uv=.")
-    ] = _AHEAD,
+        str | None, option("azel=AZ,EL", "The source's direction, as azel=, cone= or uv=.")
+    ] = None,
+    truth: Annotated[
+        Path | None, option("CSV", "Or its direction in each frame, which fits coupling too.")
+    ] = None,
+    snapshots: Annotated[int | None, option("N", "With --truth: samples in each frame.")] = None,
     array: o.ArrayText = None,
     spacing: o.Spacing = None,
     radius: o.Radius = None,
@@ -122,18 +125,30 @@ def calibrate(
         conjugate=conjugate or None,
         band=band,
         axes=axes,
+        snapshots=snapshots,
     )
-    capture["calibration"] = {
-        "reference": capture["path"],
-        "direction": direction_of(direction, "--direction"),
-    }
+    if truth and direction:
+        raise InputError("--truth and --direction both say where the source is.", "Give one.")
+    where = (
+        {"truth": truth}
+        if truth
+        else {"direction": direction_of(direction or _AHEAD, "--direction")}
+    )
+    capture["calibration"] = {"reference": capture["path"], **where}
     graph = _load("Calibration", {"capture": capture}, ["capture"])
     for message in graph.warnings:
         console.warn(message)
-    gains = graph.block("capture").gains(Context())  # type: ignore[attr-defined]
+    gains = graph.block("capture").own_gains  # type: ignore[attr-defined]
     gains.save(out)
-    saved = f"Saved the gains of {len(gains.by_channel)} channels, for a source at {direction}"
-    print(printable(f"{saved}{' (the +y axis of the array)' * (direction == _AHEAD)}."))
+    kind = "gains" if gains.coupling is None else "coupling"
+    saved = f"Saved the {kind} of {len(gains.by_channel)} channels"
+    if gains.median_errors_deg:
+        errors = ", ".join(
+            f"{kind} {error:.3g}°" for kind, error in gains.median_errors_deg.items()
+        )
+        print(f"{saved}. Median errors at directions left out of the fit: {errors}.")
+    else:
+        print(printable(f"{saved}, for a source at {direction or f'{_AHEAD}, along its +y axis'}."))
     print(printable(f"Use --calibration {out}"))
 
 

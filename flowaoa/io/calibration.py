@@ -1,62 +1,92 @@
 """Measuring each channel's gain from a reference recording, and applying it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeVar
+from pathlib import Path
 
 import numpy as np
 
+from flowaoa.core.block import Context
 from flowaoa.core.errors import InputError
 from flowaoa.core.text import listing
 from flowaoa.core.voice import key
-from flowaoa.core.wire import Batch
-from flowaoa.dsp.kernels.linalg import squared
+from flowaoa.dsp.kernels.linalg import Complex, Index, squared
 from flowaoa.dsp.manifolds.sensors import Sensors
 from flowaoa.dsp.signals.conditioning import dead_channels, reference_response
 from flowaoa.io.correlator import Correlator
-from flowaoa.io.framing import WHOLE_FRAME_VALUES, Frames
+from flowaoa.io.formats import open_recording
+from flowaoa.io.framing import WHOLE_FRAME_VALUES, Frames, find_axes
 from flowaoa.io.gains import Gains
 from flowaoa.io.matrices import Matrices
 from flowaoa.io.receiver import FrontEnd
-from flowaoa.model import Covariance
+from flowaoa.io.samples import Request
+from flowaoa.model import Array, Covariance
 from flowaoa.model.angles import Direction
 
 # Beside the reference source, in power.
 _STRONG_SECOND = 0.1
 _DEAD_GAIN = 1e-4
-_Frames = TypeVar("_Frames", bound=Batch)
 
 
-def reference_covariance(
+def sample_batches(
     frames: Frames, front: FrontEnd, warn: Callable[[str], None]
-) -> Covariance:
-    """Of the start of a recording, with its phases as they were delivered."""
-    name = frames.recording.files[0].name
-    frames.cut(None, 0)
-    count = min(len(frames), max(WHOLE_FRAME_VALUES // (frames.channels * frames.length), 1))
-    as_delivered = replace(front, conjugate=False)
-    found = as_delivered(frames.read(0, count), lambda message: warn(f"in {name}, {message}"))
-    joined = np.concatenate(_usable(found, name).data, axis=1)[None].astype(np.complex128)
-    return Covariance(array=front.array, averaged=joined.shape[2], snapshots=joined)
+) -> Iterator[Covariance]:
+    """All frames of a recording, a few million values at a time."""
+    name, size = frames.recording.files[0].name, frames.channels * frames.length
+    for start, stop in _spans(len(frames), size):
+        found = front(frames.read(start, stop), lambda said: warn(f"in {name}, {said}"), start)
+        data = found.data.astype(np.complex128, copy=False)
+        yield Covariance(
+            array=front.array, averaged=data.shape[2], snapshots=data, failures=found.failures
+        )
 
 
-def reference_of_matrices(
-    matrices: Matrices, front: FrontEnd, snapshots: int, warn: Callable[[str], None]
-) -> Covariance:
+def matrix_batches(
+    matrices: Matrices, correlator: Correlator, warn: Callable[[str], None]
+) -> Iterator[Covariance]:
     """The same from a file of covariances."""
     name = matrices.recording.files[0].name
-    count = min(len(matrices), max(WHOLE_FRAME_VALUES // matrices.side**2, 1))
-    as_delivered = Correlator((replace(front, conjugate=False),), snapshots, spare_channels=True)
-    found = as_delivered(matrices.read(0, count), lambda said: warn(f"in {name}, {said}"))
-    mean = _usable(found, name).matrix.mean(0, keepdims=True)
-    return Covariance(array=front.array, averaged=count * snapshots, formed=mean)
+    for start, stop in _spans(len(matrices), matrices.side**2):
+        yield correlator(matrices.read(start, stop), lambda said: warn(f"in {name}, {said}"))
 
 
-def _usable(found: _Frames, name: str) -> _Frames:
+def _spans(frames: int, values: int) -> Iterator[tuple[int, int]]:
+    step = max(WHOLE_FRAME_VALUES // values, 1)
+    return ((start, min(start + step, frames)) for start in range(0, frames, step))
+
+
+def pooled(batches: Iterator[Covariance], name: str) -> Covariance:
+    """The usable frames of the first batch, as one."""
+    found = next(batches)
     if found.failed.all():
-        cause = f"the reference {name} is unusable: {found.failures[0]}."
-        raise InputError(cause, "Record it again.")
-    return found.take(np.flatnonzero(~found.failed))
+        raise InputError(
+            f"the reference {name} is unusable: {found.failures[0]}.", "Record it again."
+        )
+    found = found.take(np.flatnonzero(~found.failed))
+    whole = Covariance(array=found.array, averaged=len(found) * found.averaged)
+    if found.snapshots is None:
+        return replace(whole, formed=found.matrix.mean(0, keepdims=True))
+    return replace(whole, snapshots=np.concatenate(found.snapshots, axis=1)[None])
+
+
+def read_plainly(path: Path, array: Array, context: Context) -> Covariance:
+    """Of a recording that has the array's sensors as its channels, for a simulated source."""
+    recording = open_recording(path, Request(array.size))
+    context.files += recording.files
+    frames = Frames(recording, find_axes(recording, None, [array.size], False), False)
+    if frames.channels != array.size:
+        cause = f"{path.name} has {frames.channels} channels, but {array.size} are needed."
+        raise InputError(cause, "Record one for each sensor.")
+    frames.cut(None, 0)
+    front = FrontEnd(array, np.arange(array.size))
+    return pooled(sample_batches(frames, front, context.warn), path.name)
+
+
+def refuse_dead(response: Complex, front: FrontEnd, where: str) -> None:
+    used = front.channels[front.channels >= 0]
+    if len(dead := used[dead_channels(squared(response)[None], _DEAD_GAIN)]):
+        cause = f"channel {listing(dead, 'and', quote=False)} is dead in {where}."
+        raise InputError(cause, f"Record it again, or put -1 in its place in {key('channels')}.")
 
 
 def measure_gains(
@@ -69,9 +99,7 @@ def measure_gains(
     """From the covariance of one source in a known direction."""
     used = front.channels >= 0
     response, second = reference_response(reference.dominant(min(2, reference.rank)), used)
-    if len(dead := front.channels[used][dead_channels(squared(response)[None], _DEAD_GAIN)]):
-        cause = f"channel {listing(dead, 'and', quote=False)} is dead in the reference {name}."
-        raise InputError(cause, f"Record it again, or put -1 in its place in {key('channels')}.")
+    refuse_dead(response, front, f"the reference {name}")
     if second > _STRONG_SECOND:
         warn(
             f"the reference {name} holds noise or a second source, {second:.0%} as strong as the "
@@ -97,4 +125,19 @@ def with_gains(front: FrontEnd, gains: Gains, warn: Callable[[str], None]) -> Fr
         back_then = Sensors(ratio * front.array.own_positions, distance and ratio * distance)
         geometry = back_then.steering(np.array([gains.direction]))[:, 0]
     response = np.array([known[channel] for channel in front.channels], complex)
-    return replace(front, gains=response / (geometry.conj() if front.conjugate else geometry))
+    response /= geometry.conj() if front.conjugate else geometry
+    if gains.coupling is None:
+        return replace(front, gains=response)
+    if len(gains.by_channel) != np.count_nonzero(front.channels >= 0):
+        warn(
+            "the calibration's coupling is for more channels than are used, so only its gains are."
+        )
+        return replace(front, gains=response)
+    return front.coupled(_in_sensor_order(gains.coupling, list(gains.by_channel), front.channels))
+
+
+def _in_sensor_order(matrix: Complex, of_channels: list[int], channels: Index) -> Complex:
+    used, ordered = channels >= 0, np.eye(len(channels), dtype=complex)
+    rows = [of_channels.index(channel) for channel in channels[used].tolist()]
+    ordered[np.ix_(used, used)] = matrix[np.ix_(rows, rows)]
+    return ordered

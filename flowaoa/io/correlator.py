@@ -75,7 +75,7 @@ class Correlator:
         found = found.failing(~np.isfinite(formed).all((1, 2)), "the frame holds NaN or infinity")
         found = found.failing(trace(formed) == 0, "the frame is all zeros")
         if len(usable := formed[~found.failed]):
-            front.check_dead(usable.diagonal(0, 1, 2).real, self.averaged, warn)
+            front.check_dead(usable.diagonal(0, 1, 2).real, self.averaged, usable.__getitem__, warn)
             if not usable.imag.any():
                 warn(
                     "the covariance has no imaginary part, so each source has a mirror image. "
@@ -93,6 +93,8 @@ def _calibrated(front: FrontEnd, matrices: Complex) -> Complex:
     """In sensor order."""
     used = front.channels >= 0
     chosen = np.where(np.outer(used, used), matrices[:, front.channels[:, None], front.channels], 0)
+    if front.decoupler is not None:
+        chosen = front.decoupler @ chosen @ adjoint(front.decoupler)
     weights = 1 if front.gains is None else 1 / np.outer(front.gains, front.gains.conj())
     hermitian: Complex = (chosen + adjoint(chosen)) * (weights / 2)
     return hermitian

@@ -2,17 +2,21 @@
 
 import re
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from flowaoa.core.errors import InputError
 from flowaoa.core.storage import read_versioned, write_versioned
 from flowaoa.core.text import decode
+from flowaoa.dsp.kernels.linalg import Complex, Real
 from flowaoa.io.samples import reading
 from flowaoa.io.sheets import Sheet, read_sheet
 
-_VERSION = 1
+# Version 2 may have no direction, and may have a coupling matrix. Others are still written as 1.
+_VERSION = 2
 _AGAIN = "Make one with `flowaoa calibrate`."
 _COLUMNS = {
     "channel": r"ch(an(nel)?)?|index",
@@ -34,13 +38,24 @@ class Gains:
     by_channel: dict[int, complex]
     direction: tuple[float, float, float] | None = None  # (u, y, v), in the array's own frame
     frequency_hz: float | None = None
+    coupling: Complex | None = None  # between the channels in that order, gains included
+    median_errors_deg: dict[str, float] | None = None  # on held-out directions, by calibration
 
     def save(self, path: Path) -> None:
-        listed = sorted(self.by_channel.items())
-        gains = [{"channel": c, "real": g.real, "imag": g.imag} for c, g in listed]
-        u, y, v = self.direction or (0, 0, 0)
-        content = {"frequency_hz": self.frequency_hz, "uv": [u, v], "forward": y, "gains": gains}
-        write_versioned(path, "gains", _VERSION, content, indent=1)
+        gains = [{"channel": c, "real": g.real, "imag": g.imag} for c, g in self.by_channel.items()]
+        content: dict[str, Any] = {"frequency_hz": self.frequency_hz}
+        if self.direction:
+            u, y, v = self.direction
+            content |= {"uv": [u, v], "forward": y}
+        content |= {"gains": sorted(gains, key=itemgetter("channel")) if self.direction else gains}
+        if self.median_errors_deg:
+            content["median_errors_deg"] = self.median_errors_deg
+        if self.coupling is not None:
+            content["coupling"] = {
+                "real": self.coupling.real.tolist(),
+                "imag": self.coupling.imag.tolist(),
+            }
+        write_versioned(path, "gains", 1 if self.direction else _VERSION, content, indent=1)
 
     @classmethod
     def load(cls, path: Path) -> "Gains":
@@ -48,13 +63,14 @@ class Gains:
         with reading(path), path.open("rb") as file:
             own = path.suffix.lower() == ".json" or decode(file.read(400)).lstrip().startswith("{")
             gains = None if own else cls(_from_sheet(read_sheet(path)))
-        gains = gains or cls._from_json(path)
-        for channel in (
-            c for c, gain in gains.by_channel.items() if gain == 0 or not np.isfinite(gain)
-        ):
-            remedy = "Correct it there, or measure it with `flowaoa calibrate`."
-            raise InputError(f"{path} has no usable gain for channel {channel}.", remedy)
-        return gains
+        return (gains or cls._from_json(path)).checked(str(path))
+
+    def checked(self, source: str) -> "Gains":
+        for channel, gain in self.by_channel.items():
+            if gain == 0 or not np.isfinite(gain):
+                remedy = "Correct it there, or measure it with `flowaoa calibrate`."
+                raise InputError(f"{source} has no usable gain for channel {channel}.", remedy)
+        return self
 
     @classmethod
     def _from_json(cls, path: Path) -> "Gains":
@@ -62,13 +78,33 @@ class Gains:
         try:
             gains = {int(g["channel"]): complex(g["real"], g["imag"]) for g in saved["gains"]}
             frequency = saved["frequency_hz"] and float(saved["frequency_hz"])
-            u, v = map(float, saved["uv"])
-            y = float(saved.get("forward", max(1 - u * u - v * v, 0) ** 0.5))
+            direction = _direction(saved) if saved["version"] == 1 or "uv" in saved else None
+            coupling = _coupling(saved["coupling"], len(gains)) if "coupling" in saved else None
+            if not np.isfinite([*(direction or ()), frequency or 0]).all():
+                raise ValueError
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(f"{path} is damaged.", _AGAIN) from None
-        if not np.isfinite([u, y, v, frequency or 0]).all():
-            raise InputError(f"{path} is damaged.", _AGAIN)
-        return cls(gains, (u, y, v), frequency)
+        return cls(gains, direction, frequency, coupling)
+
+
+def _direction(saved: dict[str, Any]) -> tuple[float, float, float]:
+    u, v = map(float, saved["uv"])
+    return u, float(saved.get("forward", max(1 - u * u - v * v, 0) ** 0.5)), v
+
+
+def _coupling(saved: dict[str, Any], channels: int) -> Complex:
+    real, imaginary = (
+        np.array(saved[part], float).reshape(channels, channels) for part in ("real", "imag")
+    )
+    matrix: Complex = real + 1j * imaginary
+    if not (np.isfinite(matrix).all() and np.linalg.cond(matrix) < 1e9):
+        raise ValueError
+    return matrix
+
+
+def from_polar(gain_db: Real, phase_deg: Real) -> Complex:
+    gains: Complex = 10 ** (np.clip(gain_db, -999, 999) / 20) * np.exp(1j * np.radians(phase_deg))
+    return gains
 
 
 def _from_sheet(sheet: Sheet) -> dict[int, complex]:
@@ -84,7 +120,7 @@ def _from_sheet(sheet: Sheet) -> dict[int, complex]:
     if columns.keys() >= {"real", "imag"}:
         gains = columns["real"] + 1j * columns["imag"]
     elif columns.keys() >= {"db", "deg"}:
-        gains = 10 ** (columns["db"].clip(-999, 999) / 20) * np.exp(1j * np.radians(columns["deg"]))
+        gains = from_polar(columns["db"], columns["deg"])
     else:
         remedy = "Name its columns channel, real, imag; or channel, gain_db, phase_deg."
         raise InputError(f"{sheet.path.name} has no header that names its gains.", remedy)

@@ -11,18 +11,20 @@ from flowaoa.core.text import listing
 from flowaoa.core.voice import key, setting
 from flowaoa.dsp.kernels.linalg import Complex, Index, Mask, Real, every, row_power
 from flowaoa.dsp.signals import conditioning
+from flowaoa.dsp.signals.clipping import clipped_share
+from flowaoa.dsp.signals.covariance import sample_covariance
 from flowaoa.model import Array, Snapshots
 from flowaoa.model.band import Band
 from flowaoa.model.channels import Channels, channel_map
+from flowaoa.model.location import CLIPPED
 from flowaoa.model.specs import ArraySpec
 
-# With fewer, two channels of a coarse converter can be equal by chance.
-_SNAPSHOTS_TO_COMPARE = 8
 # A wavelength that is wrong by this share moves a source at 30° by one degree.
 _FREQUENCY_ERROR = 0.03
-# In frames. An offset lasts, and a lone frame has little time to spare.
-_OFFSET_CHECK_INTERVAL = 16
-_LEAVE_OUT = "Repair it, or put -1 in its place in 'channels' and use AutoEstimator."
+# In frames. An offset or clipping lasts, and a lone frame has little time to spare.
+_CHECK_INTERVAL = 16
+_CLIPPING_CHANNELS = 16
+_LEAVE_OUT = "Repair it, or put -1 in its place in 'channels'."
 
 
 def real_samples() -> InputError:
@@ -44,6 +46,7 @@ class FrontEnd:
     band: tuple[float, float] | None = None  # in cycles per sample
     frequency_hz: float | None = None
     gains: Complex | None = None  # of each sensor's channel
+    decoupler: Complex | None = None  # (S, S): the inverse of their coupling, gains included
 
     @classmethod
     def wired(
@@ -59,6 +62,11 @@ class FrontEnd:
         width, edges = (band.relative_width, band.cycles_per_sample) if band else (0, None)
         array = replace(array.keeping(sensors >= 0), measured=True, relative_bandwidth=width)
         return cls(array, sensors, band=edges, frequency_hz=frequency_hz)
+
+    def coupled(self, coupling: Complex) -> "FrontEnd":
+        """Undoing the coupling colours the noise, so the array remembers how to redo it."""
+        array = replace(self.array, noise_whitener=coupling.conj() if self.conjugate else coupling)
+        return replace(self, array=array, decoupler=np.linalg.inv(coupling))
 
     @cached_property
     def width(self) -> int:
@@ -93,11 +101,21 @@ class FrontEnd:
             if not usable.any():
                 return snapshots
             if frames.shape[2] > 1:
-                self.check_dead(power[usable], data.shape[2], warn)
-        if frames.shape[2] >= _SNAPSHOTS_TO_COMPARE:
+                good, length = data[usable], data.shape[2]
+                self.check_dead(
+                    power[usable] / length,
+                    length,
+                    lambda at: sample_covariance(good[at, None])[0],
+                    warn,
+                )
+        if frames.shape[2] >= conditioning.FEWEST_TO_COMPARE:
             self._check_twins(frames[usable][0], warn)
-        if self.band is None and -first % _OFFSET_CHECK_INTERVAL < len(frames):
-            self._check_offset(data[usable][0], warn)
+        if -first % _CHECK_INTERVAL < len(frames):
+            if self.band is None:
+                self._check_offset(data[usable][0], warn)
+            loudest = np.nan_to_num(power.sum(1), posinf=0).argmax()
+            if clipped_share(frames[loudest, self._used[:_CLIPPING_CHANNELS]][None]).any():
+                warn(CLIPPED)
         if self.array.relative_bandwidth > _FREQUENCY_ERROR:
             self._check_centring(data[usable], warn)
         if not every(data[:, -1, 0].imag):
@@ -113,6 +131,8 @@ class FrontEnd:
             data = conditioning.select_band(data, self._bins(data.shape[-1]))
         if self.gains is not None:
             data = data * (1 / self.gains[:, None]).astype(data.dtype)
+        if self.decoupler is not None:
+            data = self.decoupler.astype(data.dtype) @ data
         return np.ascontiguousarray(data.conj() if self.conjugate else data)
 
     def _bins(self, samples: int) -> Index:
@@ -138,7 +158,10 @@ class FrontEnd:
             abs(np.median(conditioning.band_offset(data))) * self.array.relative_bandwidth
             > _FREQUENCY_ERROR
         ):
-            warn("the signal lies off the band's centre, which biases angles. Narrow the band.")
+            warn(
+                "the signal lies off the band's centre, which biases the angles of every method "
+                "but AutoEstimator. Narrow the band."
+            )
 
     def _check_offset(self, frame: Complex, warn: Callable[[str], None]) -> None:
         if conditioning.mean_share(frame) > max(20 / frame.shape[1], 0.02):
@@ -147,13 +170,22 @@ class FrontEnd:
                 "receiver's DC offset, set remove_mean: true."
             )
 
-    def check_dead(self, power: Real, snapshots: int, warn: Callable[[str], None]) -> None:
-        power = power[:, self.channels >= 0]
-        silent = conditioning.dead_channels(power, conditioning.DEAD**3)
-        # Within one frame or a few snapshots, a healthy channel can fade.
-        if snapshots >= _SNAPSHOTS_TO_COMPARE:
-            silent = np.union1d(silent, conditioning.dead_channels(power.sum(0, keepdims=True)))
-        dead = self._used[silent]
+    def check_dead(
+        self,
+        power: Real,
+        snapshots: int,
+        matrix_of: Callable[[int], Complex],
+        warn: Callable[[str], None],
+    ) -> None:
+        """From each frame's powers (F, S) and covariance."""
+        live = self.channels >= 0
+        # A stride keeps the cost of a long batch that fades to that of a few frames.
+        stride = len(power) // 4 + 1
+        silent = conditioning.dead_channels(power[:, live], conditioning.DEAD**3)
+        some = conditioning.dead_among(
+            power[::stride, live], snapshots, lambda at: matrix_of(stride * at)[np.ix_(live, live)]
+        )
+        dead = self._used[np.union1d(silent, np.flatnonzero(some.all(0)))]
         if len(dead) and len(self._used) > 2:
             warn(f"channel {listing(dead, 'and', quote=False)} is dead or faint. {_LEAVE_OUT}")
 

@@ -1,7 +1,7 @@
 """An array as the blocks use it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, cast
@@ -10,14 +10,16 @@ import numpy as np
 
 from flowaoa.core import limits
 from flowaoa.core.errors import InputError
-from flowaoa.dsp.kernels.linalg import Complex, Mask, Real
+from flowaoa.dsp.kernels.linalg import Complex, Index, Mask, Real, adjoint
 from flowaoa.dsp.manifolds.angles import frame_about, normalised
 from flowaoa.dsp.manifolds.axis import Axis
 from flowaoa.dsp.manifolds.grid import Grid
-from flowaoa.dsp.manifolds.sensors import Sensors
+from flowaoa.dsp.manifolds.sensors import Sensors, neighbours_of
 from flowaoa.dsp.manifolds.space import SAMPLES_PER_BEAMWIDTH, Space
 from flowaoa.dsp.manifolds.sphere import Hemisphere, Sphere
 from flowaoa.dsp.manifolds.weighted import Weighted
+from flowaoa.dsp.noise.diffuse import diffuse_coherence
+from flowaoa.dsp.noise.screening import PROBED_CHANNELS, diffuse_probes
 from flowaoa.dsp.separable.esprit import esprit_2d
 from flowaoa.model.concerns import grid_aliases, scale_concerns, sphere_aliases
 from flowaoa.model.domains import FLAT, Shape, measures_one_cone, sphere_for
@@ -25,6 +27,9 @@ from flowaoa.model.siting import Siting
 
 AXES = ("horizontal", "vertical")
 ANY_ARRAY = "Use AutoEstimator, Music2D, Capon or BeamScan, which take any array."
+_MOST_VARIANTS = 20
+# On a larger array, what coupling does at the edges is too weak to pass for a source.
+_MOST_COUPLED = 256
 
 
 class _NoGrid:
@@ -59,6 +64,8 @@ class Array:
     relative_bandwidth: float = 0  # of the band that the snapshots were taken from
     siting: Siting = field(default_factory=Siting)
     scattered: Scattered | None = None
+    weights: Complex | None = None  # (S, S): what its steering vectors have been multiplied by
+    noise_whitener: Complex | None = None  # (S, S), if a calibration has coloured the noise
 
     @classmethod
     def of_grid(cls, grid: Grid, skew_deg: float, siting: Siting) -> "Array":
@@ -124,6 +131,11 @@ class Array:
     @cached_property
     def space(self) -> Space:
         """Its manifold and its domain."""
+        plain = self.unweighted_space
+        return plain if self.weights is None else plain.weighted(self.weights)
+
+    @cached_property
+    def unweighted_space(self) -> Space:
         if self.sphere:
             own = self.scattered.positions if self.scattered else self.own_positions
             every, present = Sensors(own, self.siting.distance), self.present
@@ -189,6 +201,10 @@ class Array:
             own_vectors[..., 1] = self.own_vectors(own_vectors[..., ::2])[..., 1]
         return normalised(own_vectors)
 
+    def own_vectors_at(self, points: Real) -> Real:
+        """The inverse of `points_of`."""
+        return points if self.sphere else self.own_vectors(self.uv_of(points))
+
     def start_from(self, own_vectors: Real) -> Real:
         """The same for another method's estimates, moved into the part that is searched."""
         if self.sphere is None:
@@ -222,8 +238,67 @@ class Array:
         across, up = self.grid.horizontal.positions[:m], self.grid.vertical.positions[:n]
         return replace(self, grid=Grid(Axis(across), Axis(up)))
 
+    def weighted(self, weights: Complex) -> "Array":
+        total = weights if self.weights is None else weights @ self.weights
+        return self._remembered(
+            total.tobytes(), lambda: replace(self, weights=total, noise_whitener=None)
+        )
+
+    def at_distance(self, distance: float) -> "Array":
+        """The same sensors, for sources so many wavelengths away."""
+        near = Scattered(self.own_positions, str(self), self.present)
+        siting = replace(self.siting, distance=distance, facing=self.facing)
+        return self._remembered(
+            distance, lambda: Array(cast(Grid, _NoGrid()), siting=siting, scattered=near)
+        )
+
+    @cached_property
+    def diffuse_coherence(self) -> Complex | None:
+        """That of its live sensors' noise in a diffuse field; None for virtual sensors."""
+        return self._coherence(np.arange(self.size)) if self.planar else None
+
+    @cached_property
+    def neighbours(self) -> Real | None:
+        """(S, S): the sensors that may be coupled; None if they are virtual, or too many."""
+        if not self.planar or self.size > _MOST_COUPLED:
+            return None
+        live = np.ones(self.size) if self.present is None else self.present
+        return neighbours_of(self.own_positions) * np.outer(live, live)
+
+    @cached_property
+    def noise_probes(self) -> Complex:
+        """(C, 4): weightings of its first channels that would show a diffuse field."""
+        first = np.arange(
+            self.size if self.weights is not None else min(self.size, PROBED_CHANNELS)
+        )
+        live = first if self.present is None else first[self.present[first]]
+        probes = np.zeros((len(first), 4), complex)
+        probes[live] = diffuse_probes(self._coherence(first)) if len(live) > 1 else 0
+        return probes
+
+    def _coherence(self, channels: Index) -> Complex:
+        coherence = diffuse_coherence(self.own_positions[channels])
+        if self.weights is not None:
+            coherence = self.weights @ coherence @ adjoint(self.weights)
+            coherence = coherence / coherence.diagonal().real.mean()
+        live = slice(None) if self.present is None else self.present[channels]
+        return coherence[live][:, live]
+
+    def _remembered(self, key: object, make: Callable[[], "Array"]) -> "Array":
+        """A variant of this array keeps its scans from one frame to the next."""
+        if key not in self._variants and len(self._variants) >= _MOST_VARIANTS:
+            return make()
+        return self._variants.get(key) or self._variants.setdefault(key, make())
+
+    @cached_property
+    def _variants(self) -> dict[object, "Array"]:
+        return {}
+
     def keeping(self, present: Mask) -> "Array":
         """This array with only the marked sensors."""
+        return self._remembered(present.tobytes(), lambda: self._keeping(present))
+
+    def _keeping(self, present: Mask) -> "Array":
         if present.all():
             return self
         whole, rest = Shape(self.own_positions), self.own_positions[present]

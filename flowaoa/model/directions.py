@@ -23,7 +23,7 @@ _THICK = 0.02
 _LARGEST_ERROR = 0.9
 # In rad². Such a variance is the floating-point form of one that is infinite to first order.
 _ENDLESS_VARIANCE = 1e3
-_PER_SOURCE = ("uv", "fit", "power", "uv_covariance", "forward", "own_covariance")
+_PER_SOURCE = ("uv", "fit", "power", "uv_covariance", "forward", "own_covariance", "signal")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,6 +42,12 @@ class Directions(Batch):
     # On a grid, u and v say it all. Elsewhere these complete them, in the array's own frame.
     forward: Real | None = None  # (F, P): the unit vector's y
     own_covariance: Real | None = None  # (F, P, 3, 3)
+    signal: Real | None = None  # (F, P): the same number for directions that carry one waveform
+
+    def __post_init__(self) -> None:
+        # A block that selects among directions need not know of `signal`.
+        if self.signal is not None and self.signal.shape != self.fit.shape:
+            object.__setattr__(self, "signal", None)
 
     @classmethod
     def from_frequencies(cls, array: Array, frequencies: Real, fit: Real) -> Self:
@@ -67,6 +73,7 @@ class Directions(Batch):
     @classmethod
     def from_sources(cls, array: Array, found: Sources) -> Self:
         place = _placed(array, found.points, found.covariance)
+        place["signal"] = found.signal
         return cls(
             array=array, fit=found.fit, power=found.power, counts=_counts(found.fit), **place
         )

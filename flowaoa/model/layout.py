@@ -1,7 +1,11 @@
 """The sizes of a wire, and the refusals that estimators share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
+from flowaoa.core.block import Context
 from flowaoa.core.errors import InputError, NoAnswer
 from flowaoa.core.text import plural
 from flowaoa.core.wire import Sizes
@@ -22,6 +26,8 @@ class Layout(Sizes):
     axis: int | None = None  # 0 or 1, on a wire of one axis
     frame_seconds: float | None = None  # from the start of a frame to that of the next
     physical: bool = True  # False if a true source is no direction in space
+    # Gives the Covariance of another file from the same receiver, read as this wire's source is.
+    read_another: Callable[[Path, Context], Any] | None = None
 
     @property
     def sensors(self) -> int:
@@ -35,6 +41,8 @@ class Layout(Sizes):
         if not self.array.separable:
             cause = f"{method} needs a separable grid, but this is a {self.array}."
             raise InputError(cause, ANY_ARRAY)
+        if self.array.weights is not None:
+            raise InputError(f"{method} needs a separable grid, which whitening undoes.", ANY_ARRAY)
 
     def require_full_grid(self, method: str) -> None:
         self.require_grid(method)

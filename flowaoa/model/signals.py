@@ -1,14 +1,14 @@
 """Wire types from snapshots to subspaces. F is frames, S sensors, L snapshots, P sources."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
 from flowaoa.core.wire import Batch
 from flowaoa.dsp.fitting.problem import Signal
-from flowaoa.dsp.kernels.linalg import Complex, Real, row_power, trace
+from flowaoa.dsp.kernels.linalg import Complex, Real, adjoint, row_power
 from flowaoa.dsp.manifolds.axis import Axis
 from flowaoa.dsp.signals import subspace
 from flowaoa.dsp.signals.covariance import sample_covariance
@@ -55,10 +55,15 @@ class Covariance(Batch):
     @property
     def power(self) -> Real:
         """(F,): its trace."""
-        if self.snapshots is None:
-            return trace(self._held)
-        total: Real = row_power(self.snapshots).sum(1, dtype=float) / self.snapshots.shape[2]
+        total: Real = self.channel_power.sum(1)
         return total
+
+    @property
+    def channel_power(self) -> Real:
+        """(F, S): its diagonal."""
+        if self.snapshots is None:
+            return self._held.diagonal(0, 1, 2).real
+        return np.divide(row_power(self.snapshots), self.snapshots.shape[2], dtype=float)
 
     @property
     def rank(self) -> int:
@@ -79,10 +84,22 @@ class Covariance(Batch):
             return subspace.dominant_of_matrix(self._held, count)
         return subspace.dominant_of_snapshots(self.snapshots, count)
 
-    def signal(self, count: int | None = None) -> Signal:
+    def signal(self, count: int | None = None, power: Real | None = None) -> Signal:
         """The eigenpairs that `count` sources can fill; without a count, all that may be signal."""
         columns = min(self.rank, count or int(np.ceil(self.averaged)))
-        return Signal(*self.dominant(columns), self.power, self.averaged)
+        power = self.power if power is None else power
+        if self.snapshots is None:
+            found = self.dominant(columns)
+        else:
+            found = subspace.dominant_of_snapshots(self.snapshots, columns, power)
+        return Signal(*found, power, np.full(len(power), float(self.averaged)))
+
+    def whitened(self, whitener: Complex) -> "Covariance":
+        """W R Wᴴ, for an array whose steering vectors are W a."""
+        array = self.array.weighted(whitener)
+        if self.snapshots is None:
+            return replace(self, array=array, formed=whitener @ self._held @ adjoint(whitener))
+        return replace(self, array=array, snapshots=whitener @ self.snapshots)
 
     @property
     def _held(self) -> Complex:

@@ -24,6 +24,11 @@ _LABELS = {
     "zeta": "ζ (degrees): mean, shaded ± std",
     "time": "ms per frame: mean, shaded 10–90%",
     "outliers": "failures and outliers (%)",
+    "miscounts": "wrong counts (%)",
+}
+_SHARES = {
+    "outliers": "Trials that fail or err by over 5× the Cramér–Rao bound (%)",
+    "miscounts": "Trials with a wrong number of sources (%)",
 }
 _TICKS_BY_DECADES: list[tuple[float, Any]] = [
     (3, (1,)),
@@ -43,9 +48,9 @@ def comparison(table: Table, kind: str) -> Figure:
     groups = _grouped(table, [key for key in keys if key != x])
     first = dict(list(groups.items())[:_MOST_CATEGORIES])
     shown = len(first)
-    if x is None and kind == "outliers":
+    if x is None and kind in _SHARES:
         figure, [axes] = style.panels(1, 1.2 + 0.8 * shown, 0.4 + 0.27 * len(estimators))
-        _shaded_table(axes, first, estimators)
+        _shaded_table(axes, first, estimators, kind)
     elif x is None:
         figure, [axes] = style.panels(1, 7.5, 1 + 0.1 * (len(estimators) + 1) * shown)
         _dots(axes, first, estimators, kind)
@@ -76,6 +81,8 @@ def _column(rows: list[Row], name: str) -> Real:
 
 def _values(rows: list[Row], kind: str) -> tuple[Real, Real | None]:
     """What is plotted, and the lower and upper ends of its bars. Zero has no logarithm."""
+    if kind == "miscounts":
+        return 100 - 100 * _column(rows, "count_correct") / _column(rows, "trials"), None
     if kind == "outliers":
         bad = _column(rows, "failures") + np.nan_to_num(_column(rows, "outliers"))
         return 100 * bad / _column(rows, "trials"), None
@@ -117,7 +124,7 @@ def _curves(axes: Axes, rows: list[Row], estimators: list[str], kind: str, x: st
     if len(places) <= 8:
         axes.set_xticks(places, [cell(place) for place in places])
     axes.set_xlabel("SNR (dB)" if x.endswith("snr_db") else style.literal(x))
-    if kind != "outliers" and np.isfinite(_values(rows, kind)[0]).any():
+    if kind not in _SHARES and np.isfinite(_values(rows, kind)[0]).any():
         axes.set_yscale("log")
         _plain_ticks(axes.yaxis)
 
@@ -146,11 +153,13 @@ def _dots(axes: Axes, groups: dict[str, list[Row]], estimators: list[str], kind:
         _plain_ticks(axes.xaxis)
 
 
-def _shaded_table(axes: Axes, groups: dict[str, list[Row]], estimators: list[str]) -> None:
+def _shaded_table(
+    axes: Axes, groups: dict[str, list[Row]], estimators: list[str], kind: str
+) -> None:
     shares = np.full((len(estimators), len(groups)), np.nan)
     for place, rows in enumerate(groups.values()):
         present = [estimators.index(row["estimator"]) for row in rows]
-        shares[present, place] = _values(rows, "outliers")[0]
+        shares[present, place] = _values(rows, kind)[0]
     axes.imshow(shares, cmap="Oranges", norm=PowerNorm(0.5, 0, 100), aspect="auto")
     for (line, place), share in np.ndenumerate(shares):
         text = "–" if np.isnan(share) else f"{share:.1f}" if 0 < share < 10 else f"{share:.0f}"
@@ -159,7 +168,7 @@ def _shaded_table(axes: Axes, groups: dict[str, list[Row]], estimators: list[str
     names = [fill(style.literal(name, 40), 11, break_long_words=False) for name in groups]
     axes.set_xticks(range(len(groups)), names, fontsize=9)
     axes.set_yticks(range(len(estimators)), [style.literal(name) for name in estimators])
-    axes.set_title("Trials that fail or err by over 5× the Cramér–Rao bound (%)", fontsize=10)
+    axes.set_title(_SHARES[kind], fontsize=10)
     axes.grid(False)
 
 

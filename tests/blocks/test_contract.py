@@ -7,6 +7,7 @@ import flowaoa
 from flowaoa.core.registry import Registry
 from flowaoa.model import AxisSubspace, Directions, Frequencies
 from flowaoa.testing import ContractError, check_block
+from tests import textbook
 from tests.sender import sending
 from tests.support import CUBE, DEMO, UV, custom, live, recorded, ring, samples, simulated, ura
 
@@ -18,6 +19,7 @@ MATRICES = FRAMES @ FRAMES.conj().swapaxes(1, 2)
 def graphs(folder, address):
     """Between them they use every built-in block."""
     np.save(folder / "capture.npy", samples((4, 3), frames=4))
+    np.save(folder / "noise.npy", textbook.gaussian(np.random.default_rng(2), 12, 900))
     (folder / "truth.csv").write_text("u,v\n" + "\n".join(f"{u},{v}" for u, v in UV))
     measured = recorded("capture.npy", "AutoEstimator", "auto", array=ura(4, 3))
     measured["blocks"] |= {
@@ -26,11 +28,12 @@ def graphs(folder, address):
             "type": "Refiner",
             "inputs": {"directions": "found", "covariance": "covariance"},
         },
+        "whitened": {"type": "Whitener", "inputs": "covariance", "path": "noise.npy"},
         "spectrum": {"type": "SpectrumSink", "inputs": "covariance", "points": 21},
     }
     stream = {"type": "ZmqSource", "address": address, "array": ura(4, 3), "snapshots": 100}
     yield from (DEMO, measured, live(ura(4, 3)), {"blocks": {"stream": stream}})
-    yield from map(simulated, ["Music2D", "RdMusic", "BeamScan", "Capon"])
+    yield from map(simulated, ["Music2D", "RdMusic", "BeamScan", "Capon", "CovarianceFit"])
     np.save(folder / "matrices.npy", MATRICES)
     averaged = {"array": ura(4, 3), "snapshots": 100}
     file = {"type": "CovarianceSource", "path": "matrices.npy", **averaged}
@@ -52,6 +55,7 @@ def test_every_built_in_block_keeps_the_contract(folder, kind):
     [
         simulated("DeMusic"),
         simulated("DeMusicOpt"),
+        simulated("AutoEstimator", "auto", noise_spread_db=3, impulsive_dof=3, coupling=0.1),
         simulated("Capon", array=ring(9), sources={"random": 3}),
         simulated("AutoEstimator", "auto", array=custom(CUBE), sources={"random": 3}),
         simulated("DeRootMusic", covariance={"subarray": [6, 5], "forgetting": 0.5}),

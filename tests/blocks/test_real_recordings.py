@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import flowaoa
-from benchmarks import wifi_arc
+from benchmarks import published, wifi_arc
 from tests import textbook
 from tests.support import DEMO, ROOT
 
@@ -34,7 +34,7 @@ def test_wigig60_needs_its_calibration(real_data):
 def test_ble4x4(real_data):
     found = medians("ble4x4")
     assert max(found["De-ESPRIT"], found["De-RMUSIC"], found["AutoEstimator, counting"]) <= 8.5
-    assert found["AutoEstimator"] <= 7.8
+    assert found["AutoEstimator, counting"] <= found["AutoEstimator"] <= 7.8
 
 
 def test_the_simulated_mic2x2_straight_from_the_wav_file(real_data, cli):
@@ -77,3 +77,18 @@ def test_wifi_arc(real_data):
     errors = wifi_arc.azimuth_errors(real_data / "wifi_arc", elevation_deg=[0, 0])
     assert [len(each) for each in errors.values()] == [30, 30]
     assert max(np.median(each) for each in errors.values()) <= 3
+
+
+def test_lofar48_has_no_noise_floor(real_data):
+    graph = flowaoa.load(RECORDINGS / "lofar48.yaml")
+    truth = np.loadtxt(real_data / "lofar48/truth.csv", delimiter=",", skiprows=1)
+    assert textbook.worst_arc(graph.inspect("AutoEstimator").xyz[0], truth) < 1
+    assert textbook.worst_arc(graph.inspect("CovarianceFit").xyz[0], truth) < 0.5
+    counted = graph.inspect("Auto counting").xyz[0]
+    assert len(counted) <= 8 and textbook.worst_arc(counted[:2], truth[:2]) < 1
+
+
+def test_wigig60_from_its_published_file(real_data):
+    found = published.wigig60(real_data / "wigig60/steering_vector_calib.mat")
+    assert found["even azimuths, gains from boresight"][0] == pytest.approx(0.72, abs=0.01)
+    assert found["odd azimuths, coupling from the even ones"][0] <= 0.4

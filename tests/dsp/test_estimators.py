@@ -85,7 +85,7 @@ def test_information_criteria_follow_wax_and_kailath(criterion):
 
     expected = [np.argmin([cost(each, k) for k in range(12)]) for each in values]
     assert len(set(expected)) > 1
-    assert counting.information_rank(values, 60, criterion).tolist() == expected
+    assert counting.information_rank(values, np.full(40, 60), criterion).tolist() == expected
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,9 @@ def test_an_exact_covariance_gives_its_directions_powers_and_a_perfect_fit(space
     covariance = steering * powers @ steering.conj().T + 0.01 * np.eye(len(steering))
     values, vectors = np.linalg.eigh(covariance)
     basis = vectors[None, :, :-4:-1]
-    found = locate(space, Signal(basis, values[None, :-4:-1], values.sum()[None], 1e9), 3)
+    found = locate(
+        space, Signal(basis, values[None, :-4:-1], values.sum()[None], np.array([1e9])), 3
+    )
     assert found.points[0] == pytest.approx(points, abs=1e-5)
     assert found.power[0] == pytest.approx(powers, rel=1e-4)
     assert found.fit.min() > 0.9999

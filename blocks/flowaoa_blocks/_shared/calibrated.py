@@ -1,20 +1,24 @@
 """What every source of real data shares: how its channels are wired, and their calibration."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from flowaoa import Block, Context, InputError
 from flowaoa.core.parameters import FilePath, Parameters
-from flowaoa.io.calibration import with_gains
-from flowaoa.io.gains import Gains
+from flowaoa.io.calibration import measure_gains, pooled, with_gains
+from flowaoa.io.gains import Gains, from_polar
 from flowaoa.io.positions import with_positions
 from flowaoa.io.receiver import FrontEnd
-from flowaoa.model import Array, Layout
+from flowaoa.io.survey import survey_gains
+from flowaoa.io.truth import read_truth
+from flowaoa.model import Array, Covariance, Layout
 from flowaoa.model.angles import Direction
 from flowaoa.model.channels import Channels
 from flowaoa.model.specs import ArraySpec
@@ -26,24 +30,51 @@ Paths = Annotated[
 ]
 
 
+class Polar(Parameters):
+    """A channel's response."""
+
+    gain_db: Annotated[float, Field(ge=-200, le=200)] = 0
+    """In dB."""
+    phase_deg: float = 0
+    """In degrees."""
+
+
+_Typed = Annotated[
+    Annotated[FilePath, Tag("file")]
+    | Annotated[list[float | tuple[float, float] | Polar], Tag("typed")],
+    Discriminator(lambda value: "typed" if isinstance(value, list) else "file"),
+]
+
+
 class Calibration(Parameters):
-    """Each channel's gain and phase: from a reference recording, or from a saved file."""
+    """Each channel's gain and phase: from a reference recording, from a file, or typed in."""
 
     reference: Paths | None = None
-    """A recording of one source at a known direction, read like the capture itself."""
+    """A recording of one source at known directions, read like the capture itself."""
     direction: Direction | None = None
-    """The direction of that source."""
-    gains: FilePath | None = None
-    """A file from `flowaoa calibrate`; or CSV of channel, real, imag or of gain_db, phase_deg."""
+    """The direction of that source, if it has just one."""
+    truth: FilePath | None = None
+    """Otherwise a CSV file of its direction in each frame. Coupling is then fitted too."""
+    gains: _Typed | None = None
+    """A file from `flowaoa calibrate`; CSV of channel, real, imag or of gain_db, phase_deg; or a
+    list with a number, [real, imag] or {gain_db, phase_deg} for each channel."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if not (self.reference is None) == (self.direction is None) != (self.gains is None):
+        given = {name for name, value in self if value is not None}
+        if given not in ({"gains"}, {"reference", "direction"}, {"reference", "truth"}):
             raise InputError(
                 "it is incomplete, or given in two ways.",
-                "Write {reference: FILE, direction: {uv: [0, 0]}} or {gains: FILE}.",
+                "Write {reference: FILE, direction: {uv: [0, 0]}}, {reference: FILE, truth: CSV} "
+                "or {gains: FILE}.",
             )
         return self
+
+
+def _typed(gain: float | tuple[float, float] | Polar) -> complex:
+    if isinstance(gain, Polar):
+        return complex(from_polar(np.array(gain.gain_db), np.array(gain.phase_deg)))
+    return complex(*gain) if isinstance(gain, tuple) else gain
 
 
 class Calibrated(Block):
@@ -56,23 +87,57 @@ class Calibrated(Block):
     calibration: Calibration | None = None
     """{reference: FILE, direction: {uv: [0, 0]}}, or {gains: FILE}."""
 
-    def measure(self, reference: Path | list[Path], direction: Direction, notes: Context) -> Gains:
+    def fronts(self, calibrated: bool) -> Sequence[FrontEnd]:
+        """One, or one for each polarisation."""
         raise NotImplementedError
+
+    def batches(
+        self,
+        path: Path | list[Path],
+        fronts: Sequence[FrontEnd],
+        notes: Context,
+        framed: bool = False,
+    ) -> Iterator[Covariance]:
+        """Of another file from this receiver; if `framed`, in frames like this source's own."""
+        raise NotImplementedError
+
+    def read_another(self, path: Path, notes: Context) -> Covariance:
+        return pooled(self.batches(path, self.fronts(calibrated=True), notes), path.name)
 
     def gains(self, notes: Context) -> Gains:
         """The calibration's gains, read or measured."""
         given = self.calibration
-        if given and given.reference and given.direction:
-            return self.measure(given.reference, given.direction, notes)
-        if given and given.gains:
+        if given is None:
+            raise InputError("there is no calibration.", "Give one.")
+        if isinstance(given.gains, list):
+            return Gains(dict(enumerate(map(_typed, given.gains)))).checked("the list of gains")
+        if given.gains:
             notes.files.append(given.gains)
             return Gains.load(given.gains)
-        raise InputError("there is no calibration.", "Give one.")
+        first, *others = (
+            self._measured(given, front, notes) for front in self.fronts(calibrated=False)
+        )
+        for other in others:  # polarisations share a file, which then has room for gains alone
+            first = replace(first, by_channel=first.by_channel | other.by_channel, coupling=None)
+        return first
+
+    def _measured(self, given: Calibration, front: FrontEnd, notes: Context) -> Gains:
+        path, as_delivered = given.reference or [], [replace(front, conjugate=False)]
+        batches = self.batches(path, as_delivered, notes, framed=given.truth is not None)
+        if given.direction:
+            name = (path[0] if isinstance(path, list) else path).name
+            return measure_gains(pooled(batches, name), name, front, given.direction, notes.warn)
+        notes.files.append(truth := Path(given.truth or ""))
+        return survey_gains(batches, read_truth(truth), front, notes.warn)
 
     @cached_property
     def notes(self) -> Context:
         """The warnings and files of what is prepared once for all sweep points."""
         return Context()
+
+    @cached_property
+    def own_gains(self) -> Gains:
+        return self.gains(self.notes)
 
     def placed(self, array: ArraySpec) -> ArraySpec:
         """The array, with the positions of the file that it may name."""
@@ -84,15 +149,14 @@ class Calibrated(Block):
         if not self.calibration:
             return fronts
         with pointing_at("calibration", always=True):
-            gains = self.gains(self.notes)
-            return tuple(with_gains(front, gains, self.notes.warn) for front in fronts)
+            return tuple(with_gains(front, self.own_gains, self.notes.warn) for front in fronts)
 
     def announce(self, array: Array, context: Context) -> Layout:
         """The sizes that follow from the array, once its concerns and files are told."""
         context.files += self.notes.files
         for concern in (*array.concerns(), *self.notes.warnings):
             context.warn(concern)
-        return Layout(array=array, physical=array.planar)
+        return Layout(array=array, physical=array.planar, read_another=self.read_another)
 
 
 @contextmanager

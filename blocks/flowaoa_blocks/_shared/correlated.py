@@ -1,5 +1,6 @@
 """What the sources of covariance matrices share."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,14 +10,12 @@ from pydantic import Field
 
 from flowaoa import Context, InputError
 from flowaoa.core.parameters import Count
-from flowaoa.io.calibration import measure_gains, reference_of_matrices
+from flowaoa.io.calibration import matrix_batches
 from flowaoa.io.correlator import Correlator
-from flowaoa.io.gains import Gains
 from flowaoa.io.matrices import Matrices, open_matrices
 from flowaoa.io.receiver import FrontEnd
 from flowaoa.io.samples import Request
-from flowaoa.model import Layout
-from flowaoa.model.angles import Direction
+from flowaoa.model import Covariance, Layout
 from flowaoa.model.channels import is_explicit
 from flowaoa.model.specs import ArraySpec
 from flowaoa_blocks._shared.calibrated import Calibrated
@@ -32,15 +31,12 @@ class Correlated(Calibrated):
     polarisations: Annotated[int, Field(ge=1, le=3)] = 1
     """With 2, channels 2k and 2k + 1 count as channel k: they are calibrated, then summed."""
 
-    def carrier_hz(self) -> float | None:
-        return self.array.carrier_hz
-
     def request(self) -> Request:
         return Request()
 
     @cached_property
     def uncalibrated(self) -> Correlator:
-        front = FrontEnd.wired(self.placed(self.array), self.channels, self.carrier_hz())
+        front = FrontEnd.wired(self.placed(self.array), self.channels, self.array.carrier_hz)
         front = replace(front, conjugate=self.conjugate)
         return Correlator.of(front, self.polarisations, self.snapshots, is_explicit(self.channels))
 
@@ -53,17 +49,23 @@ class Correlated(Calibrated):
         self.uncalibrated.check_side(matrices.side, f"the matrix in {path.name}")
         return matrices
 
-    def measure(self, reference: Path | list[Path], direction: Direction, notes: Context) -> Gains:
-        if isinstance(reference, list):
+    def fronts(self, calibrated: bool) -> Sequence[FrontEnd]:
+        return (self.correlator if calibrated else self.uncalibrated).fronts
+
+    def batches(
+        self,
+        path: Path | list[Path],
+        fronts: Sequence[FrontEnd],
+        notes: Context,
+        framed: bool = False,
+    ) -> Iterator[Covariance]:
+        if isinstance(path, list):
             raise InputError("the reference is a list of files.", "Give one file of matrices.")
-        matrices = self.open(reference)
-        by_channel: dict[int, complex] = {}
+        matrices = self.open(path)
         notes.files += matrices.recording.files
-        for front in self.uncalibrated.fronts:
-            covariance = reference_of_matrices(matrices, front, self.snapshots, notes.warn)
-            gains = measure_gains(covariance, reference.name, front, direction, notes.warn)
-            by_channel |= gains.by_channel
-        return replace(gains, by_channel=by_channel)
+        return matrix_batches(
+            matrices, replace(self.uncalibrated, fronts=tuple(fronts)), notes.warn
+        )
 
     def layout(self, context: Context) -> Layout:
         correlator = self.correlator

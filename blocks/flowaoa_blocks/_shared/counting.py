@@ -1,14 +1,10 @@
 """How the blocks that count sources choose and check their criterion."""
 
-from typing import Literal
-
 from flowaoa import InputError
-from flowaoa.dsp.kernels.linalg import Index
-from flowaoa.dsp.noise.counting import FEW_SNAPSHOTS, information_rank, tracy_widom_rank
-from flowaoa.model import Covariance, Layout
+from flowaoa.dsp.noise.counting import FEW_SNAPSHOTS
+from flowaoa.model import Layout
+from flowaoa.model.separation import MOST_SENSORS, Criterion, NoiseKind
 from flowaoa_blocks._shared.estimators import CountOrAuto
-
-Criterion = Literal["tracy_widom", "aic", "mdl"]
 
 
 def check_counting(
@@ -35,9 +31,20 @@ def planned_count(covariance: Layout, sources: CountOrAuto, criterion: Criterion
     return sources
 
 
-def signal_rank(covariance: Covariance, eigenvalues: Index, criterion: Criterion) -> Index:
-    sensors = covariance.array.sensors
-    check_counting(criterion, sensors, covariance.averaged, covariance.smoothed)
-    if criterion == "tracy_widom":
-        return tracy_widom_rank(eigenvalues, covariance.power, sensors, covariance.averaged)
-    return information_rank(eigenvalues, covariance.averaged, criterion)
+def check_noise(noise: NoiseKind, covariance: Layout) -> None:
+    """`auto` falls back on white noise, but a kind that is asked for must be possible."""
+    if noise in ("auto", "white"):
+        return
+    few = covariance.snapshots is not None and covariance.snapshots <= FEW_SNAPSHOTS
+    if few or covariance.smoothed or not 3 <= covariance.sensors <= MOST_SENSORS:
+        raise InputError(
+            f"finding {noise} noise takes 3 to {MOST_SENSORS:,} sensors, over {FEW_SNAPSHOTS} "
+            "snapshots and no smoothing.",
+            "Use noise: auto, or a Whitener.",
+            "noise",
+        )
+
+
+def noise_values(noise: NoiseKind, covariance: Layout) -> int:
+    """The memory of a fit of the noise, in complex numbers. Few frames of a batch need one."""
+    return 0 if noise in ("auto", "white") else 8 * covariance.array.size**2

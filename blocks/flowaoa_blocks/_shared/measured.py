@@ -1,5 +1,6 @@
 """What the sources of real samples share: their parameters, and the front end built from them."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -10,14 +11,12 @@ from pydantic import Field
 from flowaoa import Context, InputError
 from flowaoa.core.parameters import Count, Positive
 from flowaoa.core.voice import key, setting
-from flowaoa.io.calibration import measure_gains, reference_covariance
+from flowaoa.io.calibration import sample_batches
 from flowaoa.io.formats import open_recording
 from flowaoa.io.framing import Frames, find_axes
-from flowaoa.io.gains import Gains
 from flowaoa.io.receiver import FrontEnd
 from flowaoa.io.samples import Request
-from flowaoa.model import Layout
-from flowaoa.model.angles import Direction
+from flowaoa.model import Covariance, Layout
 from flowaoa.model.band import placed_band
 from flowaoa.model.channels import Channels, is_explicit
 from flowaoa.model.specs import ArraySpec
@@ -46,14 +45,20 @@ class Measured(Calibrated):
     def front(self) -> FrontEnd:
         return self.calibrated(self.bare_front_end())[0]
 
-    def measure(self, reference: Path | list[Path], direction: Direction, notes: Context) -> Gains:
-        front = self.bare_front_end()
-        frames = self.open_frames(reference, front)
+    def fronts(self, calibrated: bool) -> Sequence[FrontEnd]:
+        return [self.front if calibrated else self.bare_front_end()]
+
+    def batches(
+        self,
+        path: Path | list[Path],
+        fronts: Sequence[FrontEnd],
+        notes: Context,
+        framed: bool = False,
+    ) -> Iterator[Covariance]:
+        frames = self.open_frames(path, fronts[0])
+        frames.cut(*((self.snapshots, self.overlap) if framed else (None, 0)))
         notes.files += frames.recording.files
-        covariance = reference_covariance(frames, front, notes.warn)
-        return measure_gains(
-            covariance, frames.recording.files[0].name, front, direction, notes.warn
-        )
+        return sample_batches(frames, fronts[0], notes.warn)
 
     def uncalibrated(
         self,

@@ -4,68 +4,158 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flowaoa.dsp.fitting.descent import descend
+from flowaoa.dsp.fitting.coupling import coupled
+from flowaoa.dsp.fitting.descent import Minimum, descend
 from flowaoa.dsp.fitting.estimates import Sources, describe, describe_unsplit
 from flowaoa.dsp.fitting.order import likeliest_order
 from flowaoa.dsp.fitting.problem import Problem, Signal, subspace_fitting_problem
-from flowaoa.dsp.fitting.search import global_minimum, relocate_sources
-from flowaoa.dsp.kernels.linalg import Index, Real
+from flowaoa.dsp.fitting.search import quick_minimum, relocate_sources, widen_search
+from flowaoa.dsp.kernels.linalg import Index, Real, squared
 from flowaoa.dsp.manifolds.space import Space
-from flowaoa.dsp.noise.counting import enough_snapshots_for_rank_test
 
 Parts = Iterator[tuple[Index, Sources]]  # some frames, and their sources
+# A counted signal that fits no direction better than this is no wave, but crosstalk or a fault.
+_NO_WAVE = 0.5
+_ROUGH_STEPS = 12
 
 
 def locate(space: Space, signal: Signal, count: int) -> Sources:
     """The `count` directions that best explain the signal."""
     problem = subspace_fitting_problem(space, signal)
-    return describe_unsplit(problem, global_minimum(problem, signal.basis, count))
+    best = quick_minimum(problem, signal.basis, count)
+    exact = problem.leaves_only_noise(best.residuals, count)
+    if exact.all():
+        return describe_unsplit(problem, best)
+    found = Sources.none(len(exact), count, space.coordinates)
+    if exact.any():
+        found.put(exact, describe_unsplit(problem.take(exact), best.take(exact)))
+    found.put(~exact, _polished(problem.take(~exact), best.points[~exact], widely=True))
+    return found
+
+
+def one_for_each_signal(space: Space, signal: Signal, rank: Index) -> Sources:
+    """The same, with each frame's own count."""
+    found = Sources.none(len(rank), rank.max(), space.coordinates)
+    for count in map(int, np.unique(rank[rank > 0])):
+        some = rank == count
+        found.put(some, locate(space.take(some), signal.take(some, count), count))
+    return found
 
 
 def refine(space: Space, signal: Signal, start: Real) -> Sources:
     """The optimum reached from `start` (F, P, C); a source that explains nothing is moved."""
-    return _refined(subspace_fitting_problem(space, signal), start)
+    return _polished(subspace_fitting_problem(space, signal), start)
 
 
-def count_and_locate(space: Space, signal: Signal, rank: Index) -> Sources:
-    """As many directions as there is evidence for, given each frame's signal rank."""
-    if enough_snapshots_for_rank_test(space.manifold.sensors, signal.snapshots):
-        parts = list(_from_rank(space, signal, rank))
-    else:
+def count_and_locate(
+    space: Space, signal: Signal, rank: Index | None, most: int, neighbours: Real | None = None
+) -> Sources:
+    """As many directions as there is evidence for, up to `most`.
+
+    `rank` is each frame's number of independent signals; None if snapshots are too few to tell.
+    `neighbours` (S, S) are the sensors that may be coupled.
+    """
+    frames = np.arange(len(signal.power))
+    if rank is None:
         problem = subspace_fitting_problem(space, signal)
-        parts = list(_by_evidence(problem, np.arange(len(rank)), known_signal=False))
-    most = max((part.fit.shape[1] for _, part in parts), default=0)
-    found = Sources.none(len(rank), most, space.coordinates)
-    for frames, sources in parts:
-        found.put(frames, sources)
+        nothing = np.empty((len(frames), 0, space.coordinates))
+        known = Minimum(nothing, squared(problem.weighted_subspace.columns).sum(1))
+        parts = list(_by_evidence(problem, problem, known, frames, most))
+    else:
+        parts = list(_from_rank(space, signal, np.minimum(rank, most), most, neighbours))
+    widest = max((part.fit.shape[1] for _, part in parts), default=0)
+    found = Sources.none(len(frames), widest, space.coordinates)
+    for some, sources in parts:
+        found.put(some, sources)
     return found
 
 
-def _from_rank(space: Space, signal: Signal, rank: Index) -> Parts:
+def _from_rank(
+    space: Space, signal: Signal, rank: Index, most: int, neighbours: Real | None
+) -> Parts:
     """The count is the rank if so many sources leave only noise.
 
-    Otherwise the sources are coherent or the array is imperfect, and the residual decides.
+    Otherwise some are coherent or the array is imperfect, and the residual decides.
     """
     for count in map(int, np.unique(rank[rank > 0])):
         frames = np.flatnonzero(rank == count)
         part = signal.take(frames, count)
-        problem = subspace_fitting_problem(space, part)
-        best = global_minimum(problem, part.basis, count, thorough=False)
-        plain = best.cost <= problem.noise_cost(count)
-        if plain.any():
-            yield frames[plain], describe(problem.take(plain), best.points[plain])
-        if not plain.all():
-            yield from _by_evidence(problem.take(~plain), frames[~plain], known_signal=True)
+        problem = subspace_fitting_problem(space.take(frames), part)
+        best = quick_minimum(problem, part.basis, count)
+        exact = problem.leaves_only_noise(best.residuals, count)
+        if exact.any():
+            yield frames[exact], describe(problem.take(exact), best.points[exact])
+        if not exact.all():
+            inexact = problem.take(~exact), best.points[~exact], frames[~exact]
+            for some, found in _imperfect(*inexact, most, neighbours):
+                yield some, _waves(found)
 
 
-def _by_evidence(problem: Problem, frames: Index, known_signal: bool) -> Parts:
-    order = likeliest_order(problem, known_signal)
-    for count in np.unique(order.count[order.count > 0]):
-        group = order.count == count
-        yield frames[group], _refined(problem.take(group), order.points[group, :count])
+def _imperfect(
+    problem: Problem, start: Real, frames: Index, most: int, neighbours: Real | None
+) -> Parts:
+    tempered, rest = problem.tempered(), np.ones(len(frames), bool)
+    known = descend(tempered.weighted_subspace, start, _ROUGH_STEPS)
+    if neighbours is not None:
+        some, matrices, best = coupled(tempered, known, neighbours)
+        if len(some):
+            columns, rest[some] = tempered.take(some), False
+            target = columns.weighted_subspace._replace(space=columns.space.distorted(matrices))
+            yield frames[some], describe_unsplit(columns._replace(weighted_subspace=target), best)
+    if rest.any():
+        tempered, known = tempered.take(rest), known.take(rest)
+        relocate_sources(tempered.weighted_subspace, known, tempered.noise_cost(start.shape[1]))
+        yield from _by_evidence(problem.take(rest), tempered, known, frames[rest], most)
 
 
-def _refined(problem: Problem, start: Real) -> Sources:
-    best = descend(problem.weighted_subspace, start)
-    relocate_sources(problem.weighted_subspace, best, problem.noise_cost(start.shape[1]))
-    return describe_unsplit(problem, best)
+def _by_evidence(
+    problem: Problem, tempered: Problem, known: Minimum, frames: Index, most: int
+) -> Parts:
+    least = known.points.shape[1]
+    exact = tempered.leaves_only_noise(known.residuals, least) & (least > 0)
+    counts, rest = np.full(len(frames), least), np.flatnonzero(~exact)
+    if len(rest):
+        order = likeliest_order(tempered.take(rest), known.take(rest), most)
+        counts[rest] = order.count
+    if least and (group := counts == least).any():
+        yield (
+            frames[group],
+            _described(problem.take(group), tempered.take(group), known.take(group)),
+        )
+    for count in np.unique(counts[counts > least]):
+        group = counts == count
+        yield frames[group], _polished(problem.take(group), order.points[group[rest], :count])
+
+
+def _polished(problem: Problem, start: Real, widely: bool = False) -> Sources:
+    tempered = problem.tempered()
+    target = tempered.weighted_subspace
+    best = descend(target, start)
+    # Relocation goes on until the fit is as good as an exact model's would be.
+    strict = tempered._replace(variance=tempered.variance * tempered.tempering.min(1))
+    if widely:
+        widen_search(strict, best)
+    else:
+        relocate_sources(target, best, strict.noise_cost(start.shape[1]))
+    return _described(problem, tempered, best)
+
+
+def _described(problem: Problem, tempered: Problem, best: Minimum) -> Sources:
+    """By the optimal weights where those leave only noise, and else by the tempered ones."""
+    frames, count, coordinates = best.points.shape
+    optimal = descend(problem.weighted_subspace, best.points)
+    exact = problem.leaves_only_noise(optimal.residuals, count)
+    found = Sources.none(frames, count, coordinates)
+    for group, posed, minimum in ((exact, problem, optimal), (~exact, tempered, best)):
+        if group.any():
+            found.put(group, describe_unsplit(posed.take(group), minimum.take(group)))
+    return found
+
+
+def _waves(found: Sources) -> Sources:
+    """Without the directions that fit badly. The best stays, so that its fit can warn."""
+    kept = (found.fit >= _NO_WAVE) | (found.fit == np.fmax.reduce(found.fit, axis=1)[:, None])
+    order = np.arange(len(kept))[:, None], np.argsort(~kept, axis=1, kind="stable")
+    for each in found:
+        each[~kept] = np.nan
+    return Sources(*(each[order] for each in found))

@@ -87,7 +87,7 @@ def descend(target: Target, start: Real, most_steps: int = 40) -> Minimum:
         curvature = abs(hessian.diagonal(0, 1, 2))
         ridge = damping[:, None] * curvature + 1e-14 * curvature.max(1, keepdims=True) + 1e-150
         points, cost = best.points[active], best.residuals[active].sum(1)
-        step = _step(hessian + ridge[:, None] * identity, gradient, domain.walls(points))
+        step = newton_step(hessian + ridge[:, None] * identity, gradient, domain.walls(points))
         going = (step * gradient).sum(1) > negligible * cost
         if not going.all():
             if not going.any():
@@ -106,7 +106,7 @@ def descend(target: Target, start: Real, most_steps: int = 40) -> Minimum:
     return best
 
 
-def _step(hessian: Real, gradient: Real, walls: Walls | None) -> Real:
+def newton_step(hessian: Real, gradient: Real, walls: Walls | None) -> Real:
     """The Newton step (F, D·P). A source that would cross a wall is held to it by a stiff spring.
 
     Cutting that step short afterwards would leave the others' steps wrong, as they counted on it.

@@ -3,10 +3,15 @@
 Going from P - 1 sources to P lowers column k's squared residual from r'k to rk. With each column's
 variance unknown, so that calibration error counts as noise, the log-likelihood ratio is
 
-    (S - P - 1) Σk log(r'k / rk).
+    (S - P - U) Σk log(r'k / rk),
 
+where U is each column's share of the unknown directions, in complex numbers, and at least 1.
 At a fixed place and by chance, it is about a gamma variable of shape K. The *evidence* for the
 source is that ratio less the level that chance reaches anywhere in the domain.
+
+An array's errors are not random, and leave patterns that gain evidence too. So a path that shares
+its signal with another must also be *credible*: it is strong, or it explains far more than is left
+after it, or nothing but noise is left.
 """
 
 from dataclasses import dataclass
@@ -26,6 +31,15 @@ _FALSE_ALARM = 1e-3
 # Coherent sources hide each other, so a few steps without evidence do not end the count.
 _LOOK_AHEAD = 3
 _STEPS = 20
+# In variances: what a source gains from noise alone, at the best of some thousand places.
+_NOISE_GAIN = 10
+# As shares of a signal's power. Errors of 10% and 20° leave about 0.13 in all, and an echo at -6 dB
+# and a beamwidth away explains 0.1 to 0.2. A path above the second share keeps the search going.
+_STRONG_PATH, _NOTABLE_PATH = 0.25, 0.08
+_DOMINANCE = 3
+# A small array leaves so few dimensions that a true echo gains little evidence. But ordinary
+# calibration errors make no path of this share, so such a path needs less.
+_LIKELY_PATH, _FALSE_ALARM_IF_LIKELY = 0.04, 0.1
 
 
 @dataclass
@@ -37,39 +51,56 @@ class Order:
     points: Real  # (F, most, C), of which the first `count` hold
 
 
-def evidence(space: Space, before: Real, after: Real, count: int) -> Real:
+def evidence(
+    space: Space, before: Real, after: Real, count: int, false_alarm: Real | float = _FALSE_ALARM
+) -> Real:
     """For the count-th source, from the squared residuals (F, K) without it and with it."""
-    chance = gammainccinv(before.shape[1], _FALSE_ALARM / space.domain.independent_places)
+    chance = gammainccinv(before.shape[1], false_alarm / space.domain.independent_places)
     gain = np.log((before + ROUNDING) / (after + ROUNDING)).sum(1)
-    excess: Real = max(space.manifold.sensors - count - 1, 0.5) * gain - chance
+    unknowns = max(count * space.domain.dimensions / (2 * before.shape[1]), 1)
+    excess: Real = max(space.manifold.sensors - count - unknowns, 0.5) * gain - chance
     return excess
 
 
-def likeliest_order(problem: Problem, known_signal: bool) -> Order:
-    """Add sources while they earn their place. With a `known_signal` there is at least one."""
-    space, columns = problem.space, problem.weighted_subspace.columns
-    frames, _, rank = columns.shape
-    most = _most_sources(space, rank)
+def likeliest_order(problem: Problem, known: Minimum, most: int) -> Order:
+    """Add sources to the `known` ones, which may be none, while they earn their place."""
+    space, (frames, least, _) = problem.space, known.points.shape
+    most = max(min(most, _most_sources(space, known.residuals.shape[1])), least)
     best = Order(
-        np.zeros(frames, int),
-        np.full(frames, -np.inf if known_signal else 0.0),
-        np.zeros((frames, most, space.coordinates)),
+        np.full(frames, least), np.zeros(frames), np.zeros((frames, most, space.coordinates))
     )
-    latest = Minimum(best.points[:, :0], squared(columns).sum(1))
-    total, active = np.zeros(frames), np.arange(frames)
-    for count in range(1, most + 1):
+    best.points[:, :least] = known.points
+    latest, total, peak, active = known, np.zeros(frames), np.zeros(frames), np.arange(frames)
+    horizon = np.full(frames, least + _LOOK_AHEAD)
+    for count in range(least + 1, most + 1):
         grown = add_source(problem.weighted_subspace, latest.points, _STEPS)
-        total[active] += evidence(space, latest.residuals, grown.residuals, count)
-        better = total[active] > best.evidence[active]
+        exact = problem.leaves_only_noise(grown.residuals, count)
+        gained, left = _shares(problem, latest, grown)
+        likely = (gained > _LIKELY_PATH) & (gained > _DOMINANCE * left) & (least > 0)
+        false_alarm = np.where(likely, _FALSE_ALARM_IF_LIKELY, _FALSE_ALARM)
+        total[active] += evidence(space, latest.residuals, grown.residuals, count, false_alarm)
+        credible = exact | (gained > _STRONG_PATH) | (gained > _DOMINANCE * left) | (least == 0)
+        better = credible & (total[active] > best.evidence[active])
         chosen = active[better]
         best.count[chosen], best.evidence[chosen] = count, total[chosen]
         best.points[chosen, :count] = grown.points[better]
-        horizon = np.maximum(best.count[active] + _LOOK_AHEAD, known_signal * rank)
-        going = (grown.cost > problem.noise_cost(count)) & (count < horizon)
-        if not going.any():
+        promising = better | ((total[active] > peak[active]) & (gained > _NOTABLE_PATH))
+        horizon[active[promising]] = count + _LOOK_AHEAD
+        peak[active] = np.maximum(peak[active], total[active])
+        if not (going := ~exact & (count < horizon[active])).any():
             break
         active, latest, problem = active[going], grown.take(going), problem.take(going)
     return best
+
+
+def _shares(problem: Problem, before: Minimum, after: Minimum) -> tuple[Real, Real]:
+    """Of a signal's power: what the newest source explains, and what is left beyond the noise."""
+    sizes = squared(problem.weighted_subspace.columns).sum(1)
+    free = problem.space.manifold.sensors - after.points.shape[1]
+    noise = free * problem.variance[:, None] * problem.tempering
+    gained, left = before.residuals - after.residuals, np.maximum(after.residuals - noise, 0)
+    gained = np.maximum(gained - _NOISE_GAIN * problem.variance[:, None] * problem.tempering, 0)
+    return (gained / sizes).sum(1), (left / sizes).sum(1)
 
 
 def _most_sources(space: Space, rank: int) -> int:

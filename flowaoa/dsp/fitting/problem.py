@@ -13,6 +13,8 @@ _NOISE_MARGIN = 3.5
 # An eigenvalue that is no higher than the noise keeps this share of itself as signal, so that a
 # source that was asked for still has something to fit.
 _LEAST_EXCESS = 1e-3
+# ε²: the share of a steering vector that errors of 5% and 5° change.
+_MODEL_ERROR = 0.01
 
 
 class Signal(NamedTuple):
@@ -21,11 +23,11 @@ class Signal(NamedTuple):
     basis: Complex  # (F, S, K)
     values: Real  # (F, K)
     power: Real  # (F,)
-    snapshots: float
+    snapshots: Real  # (F,), independent ones
 
     def take(self, frames: Mask | Index, columns: int | None = None) -> "Signal":
         basis, values = self.basis[frames, :, :columns], self.values[frames, :columns]
-        return Signal(basis, values, self.power[frames], self.snapshots)
+        return Signal(basis, values, self.power[frames], self.snapshots[frames])
 
 
 class Target(NamedTuple):
@@ -35,7 +37,7 @@ class Target(NamedTuple):
     columns: Complex
 
     def take(self, frames: Mask | Index) -> "Target":
-        return Target(self.space, self.columns[frames])
+        return Target(self.space.take(frames), self.columns[frames])
 
 
 class Problem(NamedTuple):
@@ -45,6 +47,7 @@ class Problem(NamedTuple):
     significant: Mask  # (F, K): the columns that stand above the noise
     variance: Real  # (F,): of one entry of the residual, σ² / L
     to_power: Real  # (F, K): turns a squared amplitude in each column into source power
+    tempering: Real  # (F, K): the factor by which each column's squared weight has been lowered
 
     @property
     def space(self) -> Space:
@@ -53,14 +56,39 @@ class Problem(NamedTuple):
     def take(self, frames: Mask | Index) -> "Problem":
         return Problem(self.weighted_subspace.take(frames), *(each[frames] for each in self[1:]))
 
+    def tempered(self) -> "Problem":
+        """For an array that may differ from its model.
+
+        Its error adds ε² ‖w‖² / S to the variance of a column w's residual, so a strong source's
+        errors would outweigh a weak source. Each column is scaled back to the variance σ² / L.
+        """
+        space, columns = self.weighted_subspace
+        error = _MODEL_ERROR * squared(columns).sum(1) / space.manifold.sensors
+        factors = self.variance[:, None] / (self.variance[:, None] + error)
+        # Columns of noise keep their place behind the weakest signal.
+        factors = np.minimum(factors, (factors * self.significant).max(1, keepdims=True))
+        target = Target(space, columns * np.sqrt(factors)[:, None])
+        return Problem(target, self.significant, self.variance, self.to_power / factors, factors)
+
+    def leaves_only_noise(self, residuals: Real, count: int) -> Mask:
+        """Whether `count` sources that leave these (F, K) fit as an exact model would."""
+        only: Mask = (residuals / self.tempering).sum(1) <= self._noise_cost(count, self.tempering)
+        return only
+
     def noise_cost(self, count: int) -> Real:
         """The most that noise alone would leave after the right fit of `count` sources.
 
         The cost is then σ² / L times a gamma variable of shape (S - P) K: the test
         of Viberg, Ottersten and Kailath.
         """
+        return self._noise_cost(count, 1)
+
+    def _noise_cost(self, count: int, tempering: Real | int) -> Real:
         freedom = max(self.space.manifold.sensors - count, 1) * self.significant.sum(1)
-        unfitted = (squared(self.weighted_subspace.columns).sum(1) * ~self.significant).sum(1)
+        unfitted: Real | int = 0
+        if not self.significant.all():
+            sizes = squared(self.weighted_subspace.columns).sum(1) / tempering
+            unfitted = (sizes * ~self.significant).sum(1)
         cost: Real = self.variance * (freedom + _NOISE_MARGIN * np.sqrt(freedom)) + unfitted
         return cost
 
@@ -69,8 +97,8 @@ def subspace_fitting_problem(space: Space, signal: Signal) -> Problem:
     sensors, unit = space.manifold.sensors, np.ones(len(signal.power))
     values = np.maximum(signal.values / signal.power[:, None], ROUNDING)
     rank = np.maximum(tracy_widom_rank(values, unit, sensors, signal.snapshots), 1)
-    if values.shape[1] >= signal.snapshots:  # no eigenvalue is left to measure the noise by
-        rank[:] = values.shape[1]
+    # With so few snapshots, no eigenvalue is left to measure the noise by.
+    rank[values.shape[1] >= signal.snapshots] = values.shape[1]
     noise = noise_power(values, unit, sensors, signal.snapshots)[np.arange(len(rank)), rank]
     excess = np.maximum(values - noise[:, None], _LEAST_EXCESS * values)
     return Problem(
@@ -78,4 +106,5 @@ def subspace_fitting_problem(space: Space, signal: Signal) -> Problem:
         significant=np.arange(values.shape[1]) < rank[:, None],
         variance=noise / signal.snapshots,
         to_power=values / excess * signal.power[:, None],
+        tempering=np.ones(values.shape),
     )

@@ -25,35 +25,39 @@ _RELOCATION_ROUNDS = 3
 _ROUGH_STEPS, _RELOCATION_STEPS = 4, 15
 
 
-def global_minimum(problem: Problem, basis: Complex, count: int, thorough: bool = True) -> Minimum:
-    """From a first guess if that leaves only noise, else built up source by source.
-
-    A `thorough` search goes on wherever more than noise is left.
-    """
+def quick_minimum(problem: Problem, basis: Complex, count: int) -> Minimum:
+    """From a first guess if that leaves only noise, else built up source by source."""
     target, space = problem.weighted_subspace, problem.space
     frames, _, columns = basis.shape
     good_enough = problem.noise_cost(count)
     best = Minimum(np.zeros((frames, count, space.coordinates)), np.full((frames, columns), np.inf))
     full_rank = problem.significant.sum(1) == count
     if full_rank.any():
-        start, usable = _first_guess(space, basis[full_rank], count)
+        start, usable = _first_guess(space.take(full_rank), basis[full_rank], count)
         guessed = full_rank.copy()
         guessed[full_rank] = usable
         if usable.any():
             best.improve(guessed, descend(target.take(guessed), start[usable]))
     poor = ~(best.cost <= good_enough)
     if poor.any():
-        best.improve(poor, build_up(target.take(poor), count))
-        if thorough:
-            relocate_sources(target, best, good_enough)
+        # A strong source's errors must not draw the others to it.
+        start = build_up(problem.take(poor).tempered().weighted_subspace, count).points
+        best.improve(poor, descend(target.take(poor), start))
+    return best
+
+
+def widen_search(problem: Problem, best: Minimum) -> None:
+    """Improve `best` wherever more than noise is left."""
+    target, count = problem.weighted_subspace, best.points.shape[1]
+    good_enough, full_rank = problem.noise_cost(count), problem.significant.sum(1) == count
+    relocate_sources(target, best, good_enough)
     # Sidelobes of coherent sources can add up to more than any one of them.
-    for passed_over in range(1, _RESTARTS + 1) if thorough and count > 1 else ():
+    for passed_over in range(1, _RESTARTS + 1) if count > 1 else ():
         if not (poor := ~full_rank & (best.cost > good_enough)).any():
             break
         other = build_up(target.take(poor), count, passed_over)
         relocate_sources(target.take(poor), other, good_enough[poor])
         best.improve(poor, other)
-    return best
 
 
 def _first_guess(space: Space, basis: Complex, count: int) -> tuple[Real, Mask]:

@@ -13,6 +13,8 @@ from flowaoa.dsp.manifolds.interfaces import Points
 # scan, a piece at a time.
 _KEPT_ENTRIES = 1 << 23
 _PIECE_ENTRIES = 1 << 18
+# Sensors are neighbours up to this many times the distance to the nearest.
+_NEIGHBOURS = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,3 +113,17 @@ class TableScan:
         for start in range(0, self.points.shape[-2], length):
             piece = self.manifold.steering(self.points[..., start : start + length, :])
             yield piece.astype(self.precision, copy=False)
+
+
+def sensor_distances(positions: Real) -> Real:
+    """(S, 3) → (S, S)."""
+    distances: Real = np.sqrt(sum((each[:, None] - each) ** 2 for each in positions.T))
+    return distances
+
+
+def neighbours_of(positions: Real) -> Real:
+    """(S, S): 1 where one sensor is among the other's nearest."""
+    distances = sensor_distances(positions) + np.diag(np.full(len(positions), np.inf))
+    near = distances <= _NEIGHBOURS * distances.min(1)
+    pairs: Real = 1.0 * (near | near.T)
+    return pairs

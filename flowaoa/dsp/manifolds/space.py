@@ -5,8 +5,9 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
-from flowaoa.dsp.kernels.linalg import Complex, Real
+from flowaoa.dsp.kernels.linalg import Complex, Index, Mask, Real
 from flowaoa.dsp.manifolds.interfaces import Domain, Manifold, PeakSearch, Samples, Scan
+from flowaoa.dsp.manifolds.weighted import Weighted, WeightedScan
 
 # A peak is then sampled within about a tenth of its height.
 SAMPLES_PER_BEAMWIDTH = 4
@@ -38,6 +39,22 @@ class Space:
         """Of `samples`. It only chooses where a descent starts, so single precision will do."""
         return self.manifold.scan(self.samples, single=True)
 
+    def weighted(self, weights: Complex) -> "Space":
+        """With its manifold times (rows, S), or times (F, rows, S) for a batch of just F frames."""
+        manifold = Weighted(self.manifold, weights)
+        return _WeightedSpace(manifold=manifold, domain=self.domain, base=self)
+
+    def distorted(self, matrices: Complex) -> "Space":
+        """The same, but before any weights that it has."""
+        return self.weighted(matrices)
+
+    def take(self, frames: Mask | Index) -> "Space":
+        return self
+
+    def like(self, other: "Space") -> "Space":
+        """The other space, with any weights of this one."""
+        return other
+
     def peak_search(self, step_deg: float, fine_step_deg: float) -> tuple[PeakSearch, Scan]:
         """A search, and the scan of its coarse samples."""
         steps = step_deg, fine_step_deg
@@ -53,3 +70,32 @@ class Space:
     def __getstate__(self) -> dict[str, Any]:
         """A worker makes the scans again sooner than it could receive them."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _WeightedSpace(Space):
+    """It borrows the samples and the scan of its base."""
+
+    manifold: Weighted
+    base: Space
+
+    @cached_property
+    def samples(self) -> Samples:
+        return self.base.samples
+
+    @cached_property
+    def scan(self) -> Scan:
+        return WeightedScan(self.base.scan, self.manifold.weights)
+
+    def weighted(self, weights: Complex) -> Space:
+        return self.base.weighted(weights @ self.manifold.weights)
+
+    def distorted(self, matrices: Complex) -> Space:
+        return self.base.weighted(self.manifold.weights @ matrices)
+
+    def take(self, frames: Mask | Index) -> Space:
+        weights = self.manifold.weights
+        return self.base.weighted(weights[frames]) if weights.ndim == 3 else self
+
+    def like(self, other: Space) -> Space:
+        return other.weighted(self.manifold.weights)

@@ -11,19 +11,19 @@ from flowaoa.dsp.manifolds.interfaces import Manifold, Points, Scan
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
-    """a' = C a, where `weights` is C (S, S), or its diagonal (S,)."""
+    """a' = C a, where `weights` is C's diagonal (S,), C (rows, S), or a C for each frame."""
 
     base: Manifold
     weights: Complex
 
     @property
     def size(self) -> int:
-        return len(self.weights)
+        return int(self.weights.shape[-min(self.weights.ndim, 2)])
 
     @cached_property
     def sensors(self) -> int:
-        live = self.weights.reshape(self.size, -1).any(1)
-        return min(int(np.count_nonzero(live)), self.base.sensors)
+        live = self.size if self.weights.ndim > 1 else int(np.count_nonzero(self.weights))
+        return min(live, self.base.sensors)
 
     @property
     def columns_per_matrix(self) -> int:
@@ -41,7 +41,7 @@ class Weighted:
         return total
 
     def scan(self, where: Points, single: bool = False) -> "WeightedScan":
-        return WeightedScan(self.base.scan(where, single), self.weights.conj().T)
+        return WeightedScan(self.base.scan(where, single), self.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +49,23 @@ class WeightedScan:
     """Wᴴ(C a) = (CᴴW)ᴴa, so the data is weighted instead, and a grid keeps its speed."""
 
     base: Scan
-    backward: Complex  # Cᴴ
+    weights: Complex
 
     @cached_property
     def norms(self) -> Real:
-        return self.matrix_power(np.eye(len(self.backward))[None])
+        weights = np.diag(self.weights) if self.weights.ndim == 1 else self.weights
+        gram = adjoint(weights) @ weights
+        return self.base.matrix_power(gram.reshape(-1, *gram.shape[-2:]))
 
     def column_power(self, columns: Complex) -> Real:
-        return self.base.column_power(_times(self.backward, columns))
+        return self.base.column_power(self._back(columns))
 
     def matrix_power(self, matrix: Complex) -> Real:
-        return self.base.matrix_power(_times(self.backward, adjoint(_times(self.backward, matrix))))
+        return self.base.matrix_power(self._back(adjoint(self._back(matrix))))
+
+    def _back(self, columns: Complex) -> Complex:
+        weights = self.weights.conj() if self.weights.ndim == 1 else adjoint(self.weights)
+        return _times(weights, columns)
 
 
 def _times(weights: Complex, columns: Complex) -> Complex:

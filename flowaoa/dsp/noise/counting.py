@@ -1,7 +1,8 @@
 """The rank of the signal, from a covariance's eigenvalues.
 
 Each function takes the largest eigenvalues (F, K), in falling order, of the covariance of
-`sensors` channels and `snapshots` snapshots. `power` (F,) is that covariance's trace.
+`sensors` channels and `snapshots` (F,) independent snapshots.
+`power` (F,) is that covariance's trace.
 """
 
 import numpy as np
@@ -21,44 +22,50 @@ def enough_snapshots_for_rank_test(sensors: int, snapshots: float) -> bool:
     return snapshots > min(FEW_SNAPSHOTS, sensors - 1)
 
 
-def noise_power(values: Real, power: Real, sensors: int, snapshots: float) -> Real:
+def noise_edge(sensors: Index | int, snapshots: Real | float) -> Real:
+    """The level that white noise's largest eigenvalue passes once in a thousand, over its power."""
+    rows, columns = np.sqrt(sensors), np.sqrt(snapshots)
+    spread = (rows + columns) * np.cbrt(1 / rows + 1 / columns)
+    edge: Real = ((rows + columns) ** 2 + _TRACY_WIDOM_QUANTILE * spread) / snapshots
+    return edge
+
+
+def noise_power(values: Real, power: Real, sensors: int, snapshots: Real) -> Real:
     """σ² if the first k eigenvalues are signal, for k = 0 … K: (F, K + 1).
 
     k signals absorb k of the sensors' dimensions and k of the snapshots'.
     """
-    signals = np.arange(values.shape[1] + 1)
+    signals, snapshots = np.arange(values.shape[1] + 1), snapshots[:, None]
     explained = np.concatenate([np.zeros((len(values), 1)), values.cumsum(1)], axis=1)
     freedom = np.maximum(sensors - signals, 1) * np.maximum(snapshots - signals, 1) / snapshots
     estimate: Real = np.maximum((power[:, None] - explained) / freedom, ROUNDING * power[:, None])
     return estimate
 
 
-def tracy_widom_rank(values: Real, power: Real, sensors: int, snapshots: float) -> Index:
+def tracy_widom_rank(values: Real, power: Real, sensors: int, snapshots: Real) -> Index:
     """How many eigenvalues are larger than white noise would give.
 
     A sequential test on the largest one left, which holds with fewer snapshots than sensors.
     S. Kritchman and B. Nadler, "Non-parametric detection of the number of signals: hypothesis
     testing and random matrix theory", IEEE Transactions on Signal Processing 57 (10), 2009.
     """
-    tested = min(values.shape[1], sensors - 1, int(snapshots) - 1)
-    signals = np.arange(tested)
-    rows, columns = np.sqrt(sensors - signals), np.sqrt(snapshots - signals)
-    spread = (rows + columns) * np.cbrt(1 / rows + 1 / columns)
-    edge = ((rows + columns) ** 2 + _TRACY_WIDOM_QUANTILE * spread) / snapshots
+    signals = np.arange(min(values.shape[1], sensors - 1))
+    left = snapshots[:, None] - signals
+    edge = noise_edge(sensors - signals, np.maximum(left, 1)) * left / snapshots[:, None]
     noise = noise_power(values, power, sensors, snapshots)
-    above = values[:, :tested] > edge * noise[:, :tested]
+    above = (values[:, : len(signals)] > edge * noise[:, : len(signals)]) & (left >= 2)
     # Similar signals inflate the noise estimate and hide the first of them, so the last counts.
     rank: Index = (above * (signals + 1)).max(1, initial=0)
     return rank
 
 
-def information_rank(values: Real, snapshots: float, criterion: str) -> Index:
+def information_rank(values: Real, snapshots: Real, criterion: str) -> Index:
     """The rank that minimises `aic` or `mdl`, given all eigenvalues.
 
     M. Wax and T. Kailath, "Detection of signals by information theoretic criteria", IEEE
     Transactions on Acoustics, Speech, and Signal Processing 33 (2), 1985.
     """
-    sensors = values.shape[1]
+    sensors, snapshots = values.shape[1], snapshots[:, None]
     rising = np.maximum(values, ROUNDING * values[:, :1])[:, ::-1]
     signals = np.arange(sensors)
     left = sensors - signals

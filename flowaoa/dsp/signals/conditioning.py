@@ -1,5 +1,7 @@
 """From measured samples to snapshots: framing, band selection, calibration and channel checks."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -8,6 +10,10 @@ from flowaoa.dsp.signals.subspace import Eigenspace
 
 # A channel this far below the others carries little but its receiver's noise.
 DEAD = 0.02
+# Channels are alike in power above this share of the upper quartile.
+_ALIKE = 0.4
+# With fewer snapshots, channels differ or agree by chance.
+FEWEST_TO_COMPARE = 8
 
 
 def frames_of(samples: Complex, length: int, hop: int) -> Complex:
@@ -37,11 +43,15 @@ def select_band(samples: Complex, bins: Index) -> Complex:
     return np.ascontiguousarray(transform(samples * taper)[..., bins])
 
 
+def band_places(bins: int) -> Real:
+    """From -0.5 at a band's low edge to 0.5."""
+    return (np.arange(bins) + 0.5) / bins - 0.5
+
+
 def band_offset(snapshots: Complex) -> Real:
     """Where each frame's power is centred in its band, from -0.5 (low edge) to 0.5."""
     power = squared(snapshots).sum(1)
-    places = (np.arange(power.shape[1]) + 0.5) / power.shape[1] - 0.5
-    centre: Real = power @ places / (power.sum(1) + TINY)
+    centre: Real = power @ band_places(power.shape[1]) / (power.sum(1) + TINY)
     return centre
 
 
@@ -60,6 +70,27 @@ def dead_channels(power: Real, share: float = DEAD) -> Index:
     """Channels that are silent in some frame, from their powers (F, C)."""
     typical = np.sort(power, axis=1)[:, 3 * power.shape[1] // 4, None]
     return np.flatnonzero((power < share * typical).any(0))
+
+
+def dead_among(power: Real, snapshots: float, matrix_of: Callable[[int], Complex]) -> Mask:
+    """Which channels are dead in each frame, from their powers (F, C) and its covariance.
+
+    Coherent waves cancel at some sensors, but those keep their noise, and the others vary too. So
+    a faint channel is dead if it lacks even the noise, or if the rest are all alike.
+    """
+    typical = np.sort(power, axis=1)[:, 3 * power.shape[1] // 4, None]
+    dead: Mask = power < DEAD**3 * typical
+    if snapshots < FEWEST_TO_COMPARE:  # noise itself can fade in so few
+        return dead
+    faint = power < DEAD * typical
+    alike = (faint | (power > _ALIKE * typical)).all(1) & (4 * faint.sum(1) <= power.shape[1])
+    dead |= faint & alike[:, None]
+    for frame in np.flatnonzero((faint & ~dead).any(1)).tolist():
+        values = np.linalg.eigvalsh(matrix_of(frame)[np.ix_(~faint[frame], ~faint[frame])])
+        half = int(min(len(values), snapshots)) // 2
+        floor = values[: len(values) - half].sum() / (len(values) - half)
+        dead[frame] |= faint[frame] & (power[frame] < floor / 4)
+    return dead
 
 
 def mean_share(frame: Complex) -> float:

@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowaoa.dsp.kernels.linalg import Complex, Real, squared
-from flowaoa.dsp.noise.diffuse import diffuse_coherence, sensor_distances
-
-# Sensors are neighbours up to this many times the distance to the nearest.
-_NEIGHBOURS = 1.2
+from flowaoa.dsp.noise.diffuse import diffuse_coherence
 
 
 class Noise(NamedTuple):
@@ -33,14 +30,6 @@ class Noise(NamedTuple):
                 self.impulsive_dof / generator.chisquare(self.impulsive_dof, noise.shape)
             )
         return noise
-
-
-def coupling_matrix(positions: Real, coupling: complex) -> Complex:
-    """Each sensor also receives so much of each of its nearest neighbours' signals."""
-    distances = sensor_distances(positions) + np.diag(np.full(len(positions), np.inf))
-    near = distances <= _NEIGHBOURS * distances.min(1)
-    matrix: Complex = np.eye(len(positions)) + coupling * (near | near.T)
-    return matrix
 
 
 def independent_snapshots(length: int, oversampling: float) -> int:

@@ -1,0 +1,42 @@
+from typing import Annotated
+
+from pydantic import Field
+
+from flowaoa import Block, Context, InputError
+from flowaoa.core import limits
+from flowaoa.model import Covariance, Directions, Layout
+from flowaoa.model.location import Request, baselines_of, fit_covariance
+from flowaoa.model.scenes import SourceCount
+from flowaoa_blocks._shared.estimators import CountOrAuto, fitted, fitting_values, planned_sources
+
+
+class CovarianceFit(Block):
+    """Least squares of uncorrelated point sources to the covariance's off-diagonal entries.
+
+    It is for scenes with no clean noise floor, such as the sky, and takes any array.
+    """
+
+    sources: CountOrAuto = "auto"
+    """The number of sources, or auto for those that stand out from what is left."""
+    shortest_baseline: Annotated[float, Field(ge=0)] | None = None
+    """Pairs of sensors that are closer, in wavelengths, see extended emission and are left out. By
+    default a quarter of the longest, and at most 4."""
+    max_sources: SourceCount = 32
+    """The most that auto counts, which bounds a frame's time."""
+
+    def plan(self, covariance: Layout) -> Layout:
+        count = None if self.sources == "auto" else self.sources
+        layout = covariance.but(sources=count)
+        values = covariance.array.size**2 * (2 + 4 * planned_sources(layout))
+        layout = layout.needing(values + fitting_values(covariance, 1))
+        if layout.frame_bytes < limits.FRAME_BYTES:  # or the graph is refused for that
+            pairs = baselines_of(covariance.array, self.shortest_baseline).sum() // 2
+            if 2 * pairs < 3 * (count or 1):
+                cause = f"{pairs} pairs of sensors are far enough apart, which is too few."
+                raise InputError(cause, "Lower shortest_baseline, or ask for fewer sources.")
+        return layout
+
+    def process(self, context: Context, covariance: Covariance) -> Directions:
+        request = Request(None if self.sources == "auto" else self.sources, self.max_sources)
+        found = fit_covariance(covariance, request, self.shortest_baseline, context.warn)
+        return fitted(covariance, found, context)

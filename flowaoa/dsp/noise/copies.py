@@ -1,0 +1,83 @@
+"""Eigenvectors that only copy a stronger one's waveform, and so are no source of their own.
+
+I/Q imbalance adds each waveform's conjugate. Across a band, a steering vector changes with the
+frequency ν, which adds the waveform times ν, ν² and so on. Regression finds either, whatever the
+array's geometry and errors.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import Complex, Index, Real, adjoint, row_power, trace
+from flowaoa.dsp.signals.conditioning import band_places
+
+# An image is at least 12 dB down. Two tones on either side of the carrier are each other's
+# conjugate too, and are kept if they are more alike in power than this.
+IMAGE_SHARE = 1 / 16
+_ORDERS = np.arange(1, 4)[:, None, None]
+# What the band explains may be so many times the first-order estimate of it.
+_MARGIN = 4
+
+# From the stronger waveforms (F, J, L): their possible copies, and the most power (F,) in those.
+Copies = Callable[[Complex], tuple[Complex, Real]]
+
+
+def images(parents: Complex) -> tuple[Complex, Real]:
+    return parents.conj(), IMAGE_SHARE * row_power(parents).sum(1) / parents.shape[2]
+
+
+def spreads(phase_across_band: float) -> Copies:
+    """For an array whose phases, RMS over its sensors, change by so much across the band."""
+
+    def copies(parents: Complex) -> tuple[Complex, Real]:
+        frames, _, bins = parents.shape
+        terms = parents[:, None] * band_places(bins) ** _ORDERS
+        first = row_power(_without(terms[:, 0], parents)).sum(1) / bins
+        return terms.reshape(frames, -1, bins), _MARGIN * phase_across_band**2 * first
+
+    return copies
+
+
+def unexplained_spread(phase_across_band: float, bins: int) -> float:
+    """The share of a signal's power that `spreads` leaves beside it.
+
+    A frame's taper mixes each bin with its neighbours, and the powers of ν stop at the third.
+    """
+    return _MARGIN * ((phase_across_band / bins) ** 2 + ((phase_across_band / 2) ** 4 / 100) ** 2)
+
+
+def without_copies(
+    waveforms: Complex, threshold: Real, copies: Copies
+) -> tuple[Complex, Real, Index]:
+    """Of eigenvectors' waveforms (F, K, L), strongest first, with the copies taken out.
+
+    It gives the rotation (F, K, K) to the new eigenvectors, their eigenvalues, and how many of
+    them are above `threshold` (F,).
+    """
+    frames, count, length = waveforms.shape
+    rotation = np.tile(np.eye(count, dtype=complex), (frames, 1, 1))
+    original = row_power(waveforms) / length
+    values, rank = original.copy(), np.full(frames, count)
+    for strong in range(1, count):
+        parents, rest = waveforms[:, :strong], waveforms[:, strong:]
+        regressors, allowed = copies(parents)
+        used = strong + regressors.shape[1]
+        if (rank <= strong).all() or 2 * used > length:
+            break
+        left = _without(rest, np.concatenate([parents, regressors], axis=1))
+        covariance = left @ adjoint(left) / (length - regressors.shape[1])
+        lower, turned = np.linalg.eigh(covariance)
+        fewer = strong + (lower > threshold[:, None]).sum(1)
+        better = (fewer < rank) & (original[:, strong:].sum(1) - trace(covariance) < allowed)
+        rank[better], values[better, :strong] = fewer[better], original[better, :strong]
+        values[better, strong:], rotation[better] = lower[better, ::-1], np.eye(count)
+        rotation[better, strong:, strong:] = turned[better, :, ::-1]
+    return rotation, values, rank
+
+
+def _without(rows: Complex, regressors: Complex) -> Complex:
+    gram = regressors @ adjoint(regressors)
+    gram = gram * (1 + 1e-11 * np.eye(gram.shape[1])) + 1e-200 * np.eye(gram.shape[1])
+    left: Complex = rows - adjoint(np.linalg.solve(gram, regressors @ adjoint(rows))) @ regressors
+    return left

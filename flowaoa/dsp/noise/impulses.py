@@ -1,0 +1,83 @@
+"""Samples with their impulses taken out, by Huber's M-estimation.
+
+An impulse is what the other channels do not predict, so a source's own bursts are kept.
+
+P. J. Huber, "Robust estimation of a location parameter", The Annals of Mathematical Statistics
+35 (1), 1964.
+"""
+
+import numpy as np
+
+from flowaoa.dsp.kernels.linalg import TINY, Complex, Real, adjoint, squared
+
+# A sample is limited to this many times the median power of its channel.
+_LOUD_SAMPLE = 1.0
+# The correlation between channels' log powers, above which impulses strike all channels at once.
+_TOGETHER = 0.2
+# Cleaned noise is not quite white, and a count of snapshots that is too high makes ghosts.
+_CAUTION = 0.85
+_ROUNDS = 2
+_MEDIAN_SAMPLES = 256
+
+
+def without_impulses(samples: Complex, covariance: Complex) -> tuple[Complex, float]:
+    """One frame (S, L), given its covariance; and the share of its snapshots that it is worth."""
+    sensors, length = samples.shape
+    noise = np.linalg.eigvalsh(covariance)[-1 - int(0.6 * min(sensors, length))]
+    # Without it, the prediction would fit the noise itself.
+    ridge = noise * np.clip(4 * sensors / length, 0.1, 4) * np.eye(sensors)
+    surprise, precision = _unpredicted(samples, covariance + ridge)
+    if _strike_together(surprise):
+        return _evened(samples, surprise, precision)
+    cleaned = samples + _correction(surprise)
+    for _ in range(_ROUNDS - 1):
+        surprise = _unpredicted(cleaned, cleaned @ adjoint(cleaned) / length + ridge)[0]
+        surprise += samples
+        surprise -= cleaned
+        cleaned = samples + _correction(surprise)
+    return cleaned, _CAUTION
+
+
+def _unpredicted(samples: Complex, covariance: Complex) -> tuple[Complex, Real]:
+    """Each channel less its least-squares prediction from the others, and diag R⁻¹ (S, 1)."""
+    inverse = np.linalg.inv(covariance)
+    precision = inverse.diagonal().real[:, None]
+    return inverse / precision @ samples, precision
+
+
+def _strike_together(surprise: Complex) -> bool:
+    """Whether one channel's noise is loud when the others' is."""
+    levels = np.log(squared(surprise[:: len(surprise) // 16 + 1, : 2 * _MEDIAN_SAMPLES]) + TINY)
+    own, of_mean = levels.var(1).mean(), levels.mean(0).var()
+    return bool((len(levels) * of_mean - own) / (len(levels) - 1) > _TOGETHER * own)
+
+
+def _evened(samples: Complex, surprise: Complex, precision: Real) -> tuple[Complex, float]:
+    """Each snapshot weighted by the inverse of its noise power, as suits a multivariate t."""
+    # A loud snapshot has helped to predict itself, and is louder than it seems.
+    leverage = (samples.conj() * surprise).real.T @ precision[:, 0] / samples.shape[1]
+    level = precision[:, 0] @ squared(surprise) / np.maximum(1 - leverage, 1e-3) ** 2
+    weights = 1 / (level + 3 / len(samples) * np.median(level) + TINY)
+    evened = weights * level
+    worth = _CAUTION * evened.mean() ** 2 / np.mean(evened**2)
+    return samples * np.sqrt(weights / weights.mean()), float(worth)
+
+
+def _correction(residual: Complex) -> Complex:
+    """ψ(r) / E ψ' - r, in place. The scaling keeps the strength of a weak signal in r."""
+    power = squared(residual)
+    power /= _LOUD_SAMPLE * _median(power)
+    shrink = 1 / np.sqrt(np.maximum(power, 1, out=power), out=power)
+    slope = (shrink.mean(1) + np.count_nonzero(shrink == 1, axis=1) / shrink.shape[1]) / 2
+    shrink /= slope[:, None]
+    shrink -= 1
+    residual *= shrink
+    return residual
+
+
+def _median(power: Real) -> Real:
+    """(S, 1), of samples from all along each channel."""
+    some = power[:, :: max(power.shape[1] // _MEDIAN_SAMPLES, 1)]
+    middle = some.shape[1] // 2
+    median: Real = np.partition(some, middle, axis=1)[:, middle, None] + TINY
+    return median
