@@ -9,7 +9,7 @@ EARLIER ?= resume
 BIN := $(VENV)/bin
 RADIO := .venv-gnuradio
 
-.PHONY: demo test lint paper bench test-gnuradio docs
+.PHONY: demo test lint paper bench test-gnuradio docs published
 
 demo: $(VENV)/.has-recordings
 	$(BIN)/flowaoa run graphs/de_esprit_vs_esprit_mimo.yaml --out $(OUT)/demo --overwrite
@@ -33,6 +33,10 @@ paper: $(VENV)/.has-recordings
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# DATA is a folder that holds the authors' files, at any depth: see docs/accuracy.md.
+published: $(VENV)/.has-recordings
+	$(BIN)/python -m benchmarks.published "$(DATA)"
 
 test-gnuradio: $(RADIO)/.ready
 	$(RADIO)/bin/python -m pytest -m gnuradio tests/gnuradio

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import accuracy, peer, release, scale, scattered, speed
+from benchmarks import accuracy, hardware, peer, release, scale, scattered, speed
 
 GROUPS = (
     speed.against_lean,
@@ -21,6 +21,8 @@ GROUPS = (
     scale.workers,
     accuracy.accuracy,
     accuracy.any_array,
+    hardware.hardware,
+    hardware.hardware_speed,
 )
 
 
