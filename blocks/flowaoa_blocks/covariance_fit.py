@@ -25,6 +25,9 @@ class CovarianceFit(Block):
     """The most that auto counts, which bounds a frame's time."""
 
     def plan(self, covariance: Layout) -> Layout:
+        if covariance.array.weights is not None:
+            cause = "whitening mixes the sensors, so no baselines are left to fit."
+            raise InputError(cause, "Wire it before the Whitener, or use AutoEstimator.")
         count = None if self.sources == "auto" else self.sources
         layout = covariance.but(sources=count)
         values = covariance.array.size**2 * (2 + 4 * planned_sources(layout))

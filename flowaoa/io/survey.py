@@ -23,6 +23,8 @@ from flowaoa.model.angles import great_circle
 _MOST_DIRECTIONS = 5000
 # No calibration should leave a median error of this size.
 _POOR_DEG = 5
+# A matrix can also mirror or turn the array, and then gains alone leave more than this.
+_BEYOND_COUPLING_DEG = 10
 
 
 def survey_gains(
@@ -63,6 +65,12 @@ def survey_gains(
             f"even calibrated, the data fits the directions of {truth.name} poorly. Check their "
             "convention, the array, the order of the channels and the sign of the phase."
         )
+    elif medians["gains"] > _BEYOND_COUPLING_DEG:
+        warn(
+            f"gains alone leave an error of {medians['gains']:.0f}°, which is more than coupling "
+            f"makes. The matrix may be absorbing a mistake: check the signs and columns of "
+            f"{truth.name}, the order of the channels and the sign of the phase."
+        )
     channels = front.channels[used].tolist()
     gains = Gains(
         dict(zip(channels, as_seen(best.gains).tolist(), strict=True)), None, front.frequency_hz
@@ -86,7 +94,9 @@ def _labelled(
         start += len(batch)
     if (last := max(filter(None, truth.rows), default=0)) >= start:
         cause = f"{truth.name} names frame {last}, but the last is {start - 1}."
-        raise InputError(cause, "Number the frames from 0, and check how many snapshots each has.")
+        raise InputError(
+            cause, "Number the frames from 0, and give the snapshots in each (--snapshots)."
+        )
     if not frames:
         raise InputError(
             f"no usable frame has just one row in {truth.name}.", "Give each frame one."

@@ -14,7 +14,7 @@ from flowaoa.dsp.noise import structure
 from flowaoa.dsp.noise.counting import FEW_SNAPSHOTS, information_rank, tracy_widom_rank
 from flowaoa.dsp.noise.impulses import without_impulses
 from flowaoa.dsp.noise.oversampling import effective_snapshots
-from flowaoa.dsp.noise.screening import Doubts, screen
+from flowaoa.dsp.noise.screening import Doubts, is_impulse, screen
 from flowaoa.dsp.signals.clipping import clipped_share, distortion_share
 from flowaoa.dsp.signals.covariance import sample_covariance
 from flowaoa.model.signals import Covariance, Subspace
@@ -97,6 +97,9 @@ def separate(
         return
     with np.errstate(all="ignore"):  # noiseless frames give no numbers, and are not doubted
         doubts = _doubts(covariance, white, power)
+    if count is None and samples is not None:  # a few impulses pass for signals, not for noise
+        weakest = signal.basis[frames, :, np.maximum(rank - 1, 0)]
+        doubts.heavy_tails[(rank > 0) & is_impulse(weakest, samples)] = True
     crowded = 2 * rank > array.sensors
     noisy = signal.power - (
         signal.values * (np.arange(signal.values.shape[1]) < rank[:, None])

@@ -281,9 +281,30 @@ def test_a_whitener_serves_any_noise_through_the_sources_own_wiring(folder, meth
         (noise(20, 300) * (np.arange(20) != 3)[:, None], "Music2D", "a channel is dead"),
         (noise(19, 300), "Music2D", "20 channels"),
         (noise(20, 300), "DeEsprit", "which whitening undoes"),
+        (noise(20, 300), "CovarianceFit", "no baselines are left"),
     ],
 )
 def test_a_whitener_that_cannot_work_is_refused(folder, recorded, method, words):
     np.save("noise.npy", recorded)
     with pytest.raises(flowaoa.GraphError, match=words):
         whitened(method, 2)
+
+
+@pytest.mark.parametrize(("gap", "size"), [(100, 10), (50, 20), (400, 30)])
+def test_rare_impulses_on_all_channels_are_no_sources(gap, size):
+    bursts = noise(20, 512, seed=7) * np.where(np.arange(512) % gap == 3, size, 1)
+    assert counted(bursts)[0].count[0] == 0
+    found, warned = counted(bursts + 2 * textbook.response(GRID, TWO) @ noise(2, 512, seed=8))
+    assert textbook.worst_arc(found.xyz[0], TWO) < 0.5 and not warned
+
+
+def test_a_pulsed_source_is_no_impulse():
+    pulses = 10 * noise(1, 512, seed=8) * (np.arange(512) % 32 == 0)
+    found = counted(textbook.response(GRID, TWO[:1]) @ pulses + noise(20, 512))[0]
+    assert textbook.worst_arc(found.xyz[0], TWO[:1]) < 0.5
+
+
+def test_covariance_fit_does_not_split_sources():
+    frames = [2 * textbook.response(GRID, TWO) @ noise(2, 256, seed=k) for k in range(1, 21)]
+    data = np.array(frames) + noise(20, 20, 256, seed=30)
+    assert (estimate(data, ura(5, 4), "CovarianceFit", "auto")[0].count == 2).all()

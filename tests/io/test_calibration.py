@@ -84,6 +84,13 @@ def test_a_survey_of_the_wrong_array_is_warned_of(cli):
     assert "poorly" in calibrate(cli, "--array", "4x3", "--spacing", 0.17).err
 
 
+def test_a_mirrored_truth_is_not_absorbed_in_silence(cli):
+    survey(np.diag(GAINS), 60)
+    rows = np.loadtxt("truth.csv", delimiter=",") * [1, -1, 1]
+    np.savetxt("truth.csv", rows, delimiter=",", header="frame,azimuth_deg,elevation_deg")
+    assert "absorbing a mistake" in calibrate(cli).err
+
+
 @pytest.mark.parametrize(
     ("truth", "words"),
     [

@@ -25,6 +25,8 @@ _PROMINENCE, _CLUTTER = 8, 4
 # It also stands this many deviations above the noise of the average, and has this share of the
 # strongest one's power: below that are that one's calibration errors.
 _SIGNIFICANCE, _DYNAMIC_RANGE = 5.5, 0.03
+# In beamwidths. Closer points are one source, split to fit its chance correlation with another.
+_RESOLUTION = 0.5
 # Sources hide each other, so a few that do not yet stand out do not end the count.
 _LOOK_AHEAD = 2
 _MOST_STEPS = 12
@@ -79,7 +81,7 @@ class _Fit:
             model = self._grown(model)
             if model.powers.min() < max(least, _DYNAMIC_RANGE * model.powers.max()):
                 break
-            if model.powers.min() > _PROMINENCE * self._deviation(model):
+            if self._resolved(model) and model.powers.min() > _PROMINENCE * self._deviation(model):
                 best = model
         return best
 
@@ -134,6 +136,11 @@ class _Fit:
         )
         beyond: Real = changes - _least_squares(terms, changes.T).T @ terms
         return beyond
+
+    def _resolved(self, model: _Model) -> bool:
+        places = self.space.domain.in_beamwidths(model.points)
+        gaps = np.linalg.norm(places[:, None] - places, axis=-1)[np.triu_indices(len(places), 1)]
+        return bool((gaps > _RESOLUTION).all())
 
     def _deviation(self, model: _Model) -> float:
         beam = self._beam(model.residual)

@@ -14,6 +14,8 @@ from flowaoa.dsp.kernels.linalg import TINY, Complex, Real, adjoint, squared
 _LOUD_SAMPLE = 1.0
 # The correlation between channels' log powers, above which impulses strike all channels at once.
 _TOGETHER = 0.2
+# As a multiple of the median snapshot's whitened power.
+_LOUD_SNAPSHOT = 5
 # Cleaned noise is not quite white, and a count of snapshots that is too high makes ghosts.
 _CAUTION = 0.85
 _ROUNDS = 2
@@ -27,7 +29,7 @@ def without_impulses(samples: Complex, covariance: Complex) -> tuple[Complex, fl
     # Without it, the prediction would fit the noise itself.
     ridge = noise * np.clip(4 * sensors / length, 0.1, 4) * np.eye(sensors)
     surprise, precision = _unpredicted(samples, covariance + ridge)
-    if _strike_together(surprise):
+    if _strike_together(surprise) or _loudest_are_shared(samples, surprise, precision):
         return _evened(samples, surprise, precision)
     cleaned = samples + _correction(surprise)
     for _ in range(_ROUNDS - 1):
@@ -50,6 +52,16 @@ def _strike_together(surprise: Complex) -> bool:
     levels = np.log(squared(surprise[:: len(surprise) // 16 + 1, : 2 * _MEDIAN_SAMPLES]) + TINY)
     own, of_mean = levels.var(1).mean(), levels.mean(0).var()
     return bool((len(levels) * of_mean - own) / (len(levels) - 1) > _TOGETHER * own)
+
+
+def _loudest_are_shared(samples: Complex, surprise: Complex, precision: Real) -> bool:
+    """The same for impulses too rare to show in that: no one channel holds a loud snapshot."""
+    distance = precision[:, 0] @ (samples.conj() * surprise).real
+    if not (loud := distance > _LOUD_SNAPSHOT * np.median(distance)).any():
+        return False
+    power = squared(surprise[:, loud]) * precision
+    by_chance = np.sum(1 / np.arange(1, len(samples) + 1)) / len(samples)
+    return bool(np.median(power.max(0) / power.sum(0)) < min(1.5 * by_chance, 0.6))
 
 
 def _evened(samples: Complex, surprise: Complex, precision: Real) -> tuple[Complex, float]:

@@ -15,6 +15,8 @@ PROBED_CHANNELS = 64
 _UNEQUAL, _DIFFUSE, _HEAVY, _CORRELATED = 5.5, 4.0, 6.5, 3.0
 # A probe that keeps less than this share of itself has been taken for signal.
 _SWALLOWED = 0.1
+# An impulse holds this share of a waveform's energy, and this many times its mean power.
+_PEAK_SHARE, _PEAK = 0.05, 20
 
 
 class Doubts(NamedTuple):
@@ -29,6 +31,13 @@ def diffuse_probes(coherence: Complex) -> Complex:
     """(C, 4): the two weightings that a diffuse field excites least, and the two it does most."""
     vectors: Complex = np.linalg.eigh(coherence)[1][:, [0, 1, -2, -1]].astype(complex)
     return vectors
+
+
+def is_impulse(vectors: Complex, samples: Complex) -> Mask:
+    """Whether the signal along each eigenvector (F, S) is mostly a few of the samples (F, S, L)."""
+    intensity = squared(vectors.conj()[:, None] @ samples)[:, 0]
+    peaked: Mask = intensity.max(1) > max(_PEAK_SHARE, _PEAK / samples.shape[2]) * intensity.sum(1)
+    return peaked
 
 
 def screen(
