@@ -14,7 +14,7 @@ blocks:
   subspace: {type: SubspaceSplitter, inputs: covariance, sources: 2}
 
   AutoEstimator: {type: AutoEstimator, inputs: covariance}
-  "Auto, noise: white": {type: AutoEstimator, inputs: covariance, noise: white}
+  "Auto, noise: white": {type: AutoEstimator, inputs: covariance, noise: white, max_sources: 3}
   CovarianceFit: {type: CovarianceFit, inputs: covariance}
   2D-MUSIC: {type: Music2D, inputs: subspace}
   Capon: {type: Capon, inputs: covariance, sources: 2}
