@@ -78,20 +78,17 @@ class Covariance(Batch):
             return Form(self.snapshots.astype(complex), factored=True)
         return Form(self.matrix, factored=False)
 
-    def dominant(self, count: int) -> subspace.Eigenspace:
-        """Its `count` largest eigenvalues and their eigenvectors."""
+    def dominant(self, count: int, power: Real | None = None) -> subspace.Eigenspace:
+        """Its `count` largest eigenpairs. Its `power`, if known, saves a pass over the data."""
         if self.snapshots is None:
             return subspace.dominant_of_matrix(self._held, count)
-        return subspace.dominant_of_snapshots(self.snapshots, count)
+        return subspace.dominant_of_snapshots(self.snapshots, count, power)
 
     def signal(self, count: int | None = None, power: Real | None = None) -> Signal:
         """The eigenpairs that `count` sources can fill; without a count, all that may be signal."""
         columns = min(self.rank, count or int(np.ceil(self.averaged)))
         power = self.power if power is None else power
-        if self.snapshots is None:
-            found = self.dominant(columns)
-        else:
-            found = subspace.dominant_of_snapshots(self.snapshots, columns, power)
+        found = self.dominant(columns, power)
         return Signal(*found, power, np.full(len(power), float(self.averaged)))
 
     def whitened(self, whitener: Complex) -> "Covariance":
