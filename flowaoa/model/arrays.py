@@ -10,26 +10,23 @@ import numpy as np
 
 from flowaoa.core import limits
 from flowaoa.core.errors import InputError
-from flowaoa.dsp.kernels.linalg import Complex, Index, Mask, Real, adjoint
+from flowaoa.dsp.kernels.linalg import Complex, Mask, Real
 from flowaoa.dsp.manifolds.angles import frame_about, normalised
 from flowaoa.dsp.manifolds.axis import Axis
 from flowaoa.dsp.manifolds.grid import Grid
-from flowaoa.dsp.manifolds.sensors import Sensors, neighbours_of
+from flowaoa.dsp.manifolds.sensors import Sensors
 from flowaoa.dsp.manifolds.space import SAMPLES_PER_BEAMWIDTH, Space
 from flowaoa.dsp.manifolds.sphere import Hemisphere, Sphere
 from flowaoa.dsp.manifolds.weighted import Weighted
-from flowaoa.dsp.noise.diffuse import diffuse_coherence
-from flowaoa.dsp.noise.screening import PROBED_CHANNELS, diffuse_probes
 from flowaoa.dsp.separable.esprit import esprit_2d
 from flowaoa.model.concerns import grid_aliases, scale_concerns, sphere_aliases
+from flowaoa.model.crosstalk import Crosstalk
 from flowaoa.model.domains import FLAT, Shape, measures_one_cone, sphere_for
 from flowaoa.model.siting import Siting
 
 AXES = ("horizontal", "vertical")
 ANY_ARRAY = "Use AutoEstimator, Music2D, Capon or BeamScan, which take any array."
 _MOST_VARIANTS = 20
-# On a larger array, what coupling does at the edges is too weak to pass for a source.
-_MOST_COUPLED = 256
 
 
 class _NoGrid:
@@ -253,36 +250,8 @@ class Array:
         )
 
     @cached_property
-    def diffuse_coherence(self) -> Complex | None:
-        """That of its live sensors' noise in a diffuse field; None for virtual sensors."""
-        return self._coherence(np.arange(self.size)) if self.planar else None
-
-    @cached_property
-    def neighbours(self) -> Real | None:
-        """(S, S): the sensors that may be coupled; None if they are virtual, or too many."""
-        if not self.planar or self.size > _MOST_COUPLED:
-            return None
-        live = np.ones(self.size) if self.present is None else self.present
-        return neighbours_of(self.own_positions) * np.outer(live, live)
-
-    @cached_property
-    def noise_probes(self) -> Complex:
-        """(C, 4): weightings of its first channels that would show a diffuse field."""
-        first = np.arange(
-            self.size if self.weights is not None else min(self.size, PROBED_CHANNELS)
-        )
-        live = first if self.present is None else first[self.present[first]]
-        probes = np.zeros((len(first), 4), complex)
-        probes[live] = diffuse_probes(self._coherence(first)) if len(live) > 1 else 0
-        return probes
-
-    def _coherence(self, channels: Index) -> Complex:
-        coherence = diffuse_coherence(self.own_positions[channels])
-        if self.weights is not None:
-            coherence = self.weights @ coherence @ adjoint(self.weights)
-            coherence = coherence / coherence.diagonal().real.mean()
-        live = slice(None) if self.present is None else self.present[channels]
-        return coherence[live][:, live]
+    def crosstalk(self) -> Crosstalk:
+        return Crosstalk(self.own_positions, self.present, self.weights, virtual=not self.planar)
 
     def _remembered(self, key: object, make: Callable[[], "Array"]) -> "Array":
         """A variant of this array keeps its scans from one frame to the next."""

@@ -113,7 +113,7 @@ def _fitted(part: Separated, covariance: Covariance, request: Request, warn: War
 
 def _counted(part: Separated, array: Array, most: int, warn: Warn) -> Sources:
     part = without_spread(part, array) if array.relative_bandwidth else without_images(part, warn)
-    found = count_and_locate(part.space, part.signal, part.rank, most, array.neighbours)
+    found = count_and_locate(part.space, part.signal, part.rank, most, array.crosstalk.neighbours)
     # Where most signals are no waves, they are a room's clutter, and the floor was none.
     if (room := 2 * found.counts < np.minimum(part.rank, most)).any() and not part.scene:
         warn(_SCENES["room"])

@@ -163,7 +163,7 @@ def _doubts(covariance: Covariance, white: Separated, power: Real) -> Doubts:
     is_signal = (np.arange(widest) < white.rank[:, None])[:, None]
     basis, values = white.signal.basis[..., :widest] * is_signal, white.signal.values[:, :widest]
     held = covariance.matrix if white.samples is None else white.samples
-    probes = covariance.array.noise_probes
+    probes = covariance.array.crosstalk.noise_probes
     return screen(basis, values, power, probes, covariance.averaged, held, white.samples is None)
 
 
@@ -178,7 +178,7 @@ def _modelled(
     array, frames = covariance.array, np.arange(len(covariance))
     live = np.arange(array.size) if array.present is None else np.flatnonzero(array.present)
     samples, matrix, snapshots = _tamed(covariance, doubts, live)
-    coherence = array.diffuse_coherence if noise != "unequal" else None
+    coherence = array.crosstalk.diffuse_coherence if noise != "unequal" else None
     terms = structure.Terms(unequal=noise != "diffuse", coherence=coherence)
     own = matrix[:, live[:, None], live]
     fit = structure.whiten(own, snapshots, terms, structure.highest_rank(len(live)))
